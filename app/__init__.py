@@ -1,0 +1,1 @@
+"""The service: specs, jobs, datasets and the console."""

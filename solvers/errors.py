@@ -1,0 +1,23 @@
+"""What the solvers raise. Every message gives a cause and a remedy."""
+
+
+class SolverError(Exception):
+    """The game has no answer, or none that floating point can hold."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
+        self.code = code
+        self.message = message
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class InvalidGame(SolverError):
+    """The input is at fault. `field` is the attribute of `Game` or `Settings` to change."""
+
+    def __init__(self, field: str, message: str, cell: tuple[int, int] | None = None) -> None:
+        super().__init__("invalid_game", message)
+        self.args = (field, message, cell)
+        self.field = field
+        self.cell = cell

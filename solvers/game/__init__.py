@@ -1,0 +1,1 @@
+"""The game as posed: data, losses, priors and constraints."""
