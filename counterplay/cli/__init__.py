@@ -1,0 +1,42 @@
+"""The `counterplay` command. Subcommands import heavy things only when they run."""
+
+import argparse
+import importlib
+import pkgutil
+import sys
+from collections.abc import Sequence
+
+from app.errors import CounterplayError, InvalidInput
+from counterplay import __version__
+
+COMMANDS = ("solve", "compare", "paper", "serve", "worker")
+
+EXIT_FAILED = 1
+EXIT_BAD_INPUT = 2
+EXIT_NOT_CONVERGED = 3
+EXIT_INTERRUPTED = 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="counterplay",
+        description="Fit linear models that hold up when the people they score game their inputs.",
+    )
+    parser.add_argument("--version", action="version", version=f"counterplay {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    present = {module.name for module in pkgutil.iter_modules(__path__)}
+    for name in COMMANDS:
+        if name in present:
+            importlib.import_module(f"{__name__}.{name}").register(subparsers)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    try:
+        return int(args.run(args) or 0)
+    except CounterplayError as error:
+        print(f"counterplay: error: {error.detail}", file=sys.stderr)
+        return EXIT_BAD_INPUT if isinstance(error, InvalidInput) else EXIT_FAILED
+    except KeyboardInterrupt:
+        return EXIT_INTERRUPTED
