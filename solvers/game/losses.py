@@ -1,0 +1,131 @@
+"""Convex losses of a score u against a label or a target."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Array, PerRow
+
+
+class Settled(NamedTuple):
+    """The score that an adversary settles on, and the first three derivatives of its loss there."""
+
+    score: Array
+    slope: Array
+    curvature: PerRow
+    third: PerRow
+
+
+class Loss(ABC):
+    name: ClassVar[str]
+    margin: ClassVar[bool]  # whether labels are ±1
+    max_curvature: ClassVar[float]
+    kinks: ClassVar[tuple[float, ...]] = ()  # margins y·u at which the curvature jumps
+
+    @abstractmethod
+    def value(self, u: Array, y: PerRow) -> Array: ...
+
+    @abstractmethod
+    def derivatives(self, u: Array, y: PerRow) -> tuple[Array, PerRow]:
+        """Slope and curvature in u."""
+
+    @abstractmethod
+    def settle(self, start: Array, pull: Array, target: PerRow) -> Settled:
+        """Solve u + pull · slope(u) = start, for pull ≥ 0."""
+
+
+class Squared(Loss):
+    name = "squared"
+    margin = False
+    max_curvature = 2.0
+
+    def value(self, u: Array, y: PerRow) -> Array:
+        return (u - y) ** 2
+
+    def derivatives(self, u: Array, y: PerRow) -> tuple[Array, PerRow]:
+        return 2 * (u - y), 2.0
+
+    def settle(self, start: Array, pull: Array, target: PerRow) -> Settled:
+        kept = 1 / (1 + 2 * pull)
+        return Settled((start + 2 * pull * target) * kept, 2 * kept * (start - target), 2.0, 0.0)
+
+
+class Logistic(Loss):
+    name = "logistic"
+    margin = True
+    max_curvature = 0.25
+
+    def value(self, u: Array, y: PerRow) -> Array:
+        return _softplus(-y * u)
+
+    def derivatives(self, u: Array, y: PerRow) -> tuple[Array, PerRow]:
+        wrong, curvature = _wrong_side(y * u)
+        return -y * wrong, curvature
+
+    def settle(self, start: Array, pull: Array, target: PerRow) -> Settled:
+        margin = target * start
+        # The equation is symmetric about a zero margin, so solve only for positive ones.
+        negative = margin + pull / 2 < 0
+        root = _positive_margin(np.where(negative, -margin - pull, margin), pull)
+        margin = np.where(negative, -root, root)
+        wrong, curvature = _wrong_side(margin)
+        third = target * curvature * (2 * wrong - 1)
+        return Settled(target * margin, -target * wrong, curvature, third)
+
+
+class SmoothHinge(Loss):
+    name = "smooth_hinge"
+    margin = True
+    max_curvature = 1.0
+    kinks = (0.0, 1.0)
+
+    def value(self, u: Array, y: PerRow) -> Array:
+        margin = y * u
+        value: Array = np.clip(1 - margin, 0, 1) ** 2 / 2 + np.maximum(-margin, 0)
+        return value
+
+    def derivatives(self, u: Array, y: PerRow) -> tuple[Array, PerRow]:
+        margin = y * u
+        return -y * np.clip(1 - margin, 0, 1), ((margin >= 0) & (margin < 1)).astype(float)
+
+    def settle(self, start: Array, pull: Array, target: PerRow) -> Settled:
+        unclipped = (1 - target * start) / (1 + pull)
+        shortfall = np.clip(unclipped, 0, 1)
+        curved = (unclipped > 0) & (unclipped <= 1)
+        score = np.where(curved, target * (1 - shortfall), start + target * pull * shortfall)
+        return Settled(score, -target * shortfall, curved.astype(float), 0.0)
+
+
+def _softplus(x: Array) -> Array:
+    value: Array = np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+    return value
+
+
+def _wrong_side(margin: Array) -> tuple[Array, Array]:
+    """σ(−margin) and its variance σ(margin)·σ(−margin), accurate in both tails."""
+    small = np.exp(-np.abs(margin))
+    large = 1 / (1 + small)
+    small *= large
+    return np.where(margin > 0, small, large), small * large
+
+
+def _positive_margin(start: Array, pull: Array) -> Array:
+    """The root q ≥ 0 of q = start + pull · σ(−q), which is concave there, by Newton's method."""
+    floor = np.maximum(start, 0)
+    # With σ(−q) ≈ e^−q the root is a Lambert W, whose rough form saves log(pull) steps.
+    level = _softplus(np.log(np.maximum(pull, 1e-300)) - start)
+    margin: Array = np.maximum(start + level * (1 - np.log1p(level) / (2 + level)), floor)
+    for _ in range(60):
+        odds = np.exp(-margin)
+        right = 1 / (1 + odds)
+        gain = pull * odds * right
+        step = (margin - start - gain) / (1 + gain * right)
+        margin = np.maximum(margin - step, floor)
+        if not (np.abs(step) > 1e-8 + 1e-15 * margin).any():
+            break
+    return margin
+
+
+SQUARED, LOGISTIC, SMOOTH_HINGE = Squared(), Logistic(), SmoothHinge()
+LOSSES: dict[str, Loss] = {loss.name: loss for loss in (SQUARED, LOGISTIC, SMOOTH_HINGE)}
