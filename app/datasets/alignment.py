@@ -32,7 +32,7 @@ class Schema:
         if table.indexed:
             return self._by_feature_index(table)
         if not table.named:
-            return self._by_position(table, pointer), []
+            return self._by_position(table, pointer)
         if table.names == self.names:
             return np.arange(len(self.names)), []
         found = np.array(match_names(self.names, table.names))
@@ -41,7 +41,7 @@ class Schema:
             return found, []
         if not self.named and len(lacking) == len(self.sources):
             message = "The training table had no header, so columns were matched by position."
-            return self._by_position(table, pointer), [Notice("columns_by_position", message)]
+            return self._by_position(table, pointer)[0], [Notice("columns_by_position", message)]
         names = listed((quoted(self.names[index]) for index in lacking), len(lacking))
         unused = [table.names[index] for index in np.setdiff1d(np.arange(len(table.names)), found)]
         hint = f" Of the columns it does not know: {suggest(self.names[lacking[0]], unused)}"
@@ -54,7 +54,7 @@ class Schema:
     def _without(self, *excluded: int | None) -> Indices:
         return np.delete(np.arange(len(self.names)), [i for i in excluded if i is not None])
 
-    def _by_position(self, table: Table, pointer: str) -> Indices:
+    def _by_position(self, table: Table, pointer: str) -> tuple[Indices, list[Notice]]:
         """Tell by the table's width which of the training columns it has."""
         found = np.full(len(self.names), ABSENT)
         width = len(table.names)
@@ -70,13 +70,14 @@ class Schema:
             if self.label is not None:
                 found[self.label] = table.default_label
                 del layouts[0]
-        # Rows as wide as the sources are taken in the sources' order, which `features` can change.
-        for layout in reversed(layouts):
-            if len(layout) == width:
-                found[layout] = np.arange(width)
-                return found
-        widths = " or ".join(map(str, sorted({len(layout) for layout in layouts})))
         names = listed((quoted(self.names[index]) for index in self.sources), len(self.sources))
+        if fitting := [layout for layout in layouts if len(layout) == width]:
+            found[fitting[-1]] = np.arange(width)
+            if np.array_equal(fitting[0], fitting[-1]):
+                return found, []
+            message = f"Unnamed columns were taken in the order of data.features: {names}."
+            return found, [Notice("columns_by_position", message)]
+        widths = " or ".join(map(str, sorted({len(layout) for layout in layouts})))
         raise InvalidInput.at(
             pointer,
             f"These rows have {counted(width, 'unnamed column')}, but the model takes {widths}. "

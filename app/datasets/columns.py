@@ -32,7 +32,7 @@ class TextColumn:
         """Some rows, with only the levels that occur in them."""
         codes = self.codes[rows]
         present = np.bincount(codes + 1, minlength=len(self.levels) + 1)[1:] > 0
-        levels = [self.levels[code] for code in np.flatnonzero(present)]
+        levels = [self.levels[code] for code in np.flatnonzero(present).tolist()]
         return TextColumn(recode(codes, np.cumsum(present) - 1), levels)
 
     def tolist(self) -> list[str | None]:
@@ -46,7 +46,7 @@ def recode(
     codes: NDArray[np.integer], mapping: Sequence[int] | NDArray[np.integer]
 ) -> NDArray[np.int32]:
     """Replace each code by its entry in `mapping`; -1 stays -1."""
-    return np.append(mapping, -1).astype(np.int32)[codes]
+    return np.asarray(np.append(mapping, -1).astype(np.int32)[codes])
 
 
 def take(column: Column, rows: Rows) -> Column:

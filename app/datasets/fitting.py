@@ -63,7 +63,7 @@ def _find_label(table: Table, label: str | int | None) -> int:
         names = listed(map(quoted, table.names), len(table.names))
         raise InvalidInput.at(
             "/data/label",
-            f"Say which column to predict, by name or by index (-1 is the last). There are {names}.",
+            f"Give the column to predict, by name or index (-1 is the last). There are {names}.",
         )
     index = table.find(key, "/data/label")
     if table.missing[index] == table.rows:

@@ -49,9 +49,9 @@ def refuse_gaps(table: Table, columns: Indices, rows: Rows, pointer: str) -> Non
     row = row_indices(table, rows)[is_missing(table.column(column))[rows]][0]
     raise InvalidInput.at(
         pointer,
-        f'Values are missing ({describe_gaps(table, columns, counts)}) and data.missing is "error". '
+        f"Values are missing: {describe_gaps(table, columns, counts)}. "
         f"The first is in row {row + 1} of {quoted(table.names[column])}, counting from 1. "
-        'Fill them in, or set data.missing to "mean" or "drop".',
+        'Fill them in, or train on a dataset with data.missing set to "mean" or "drop".',
     )
 
 

@@ -12,7 +12,7 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 
 
 def fold(text: str) -> str:
-    """The form in which spellings are equal if they differ only in case, spacing or Unicode form."""
+    """One form for spellings that differ only in case, spacing or Unicode composition."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 

@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 from itertools import islice
 
-_LONGEST_QUOTE = 40
 MOST_LISTED = 5
 
 
-def quoted(text: str) -> str:
-    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "…")
+def quoted(text: str, longest: int = 40) -> str:
+    return repr(text if len(text) <= longest else text[:longest] + "…")
 
 
 def counted(count: int, noun: str) -> str:

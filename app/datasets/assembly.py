@@ -1,0 +1,237 @@
+"""Turn columns of strings and numbers into a table, and say what was decided on the way."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from app.datasets import numerals, spelling
+from app.datasets.columns import Column, TextColumn, recode
+from app.datasets.matching import as_number, fold
+from app.datasets.numerals import Mark, Numerals, Words
+from app.datasets.options import ReadOptions
+from app.datasets.roles import reason_to_leave_out
+from app.datasets.table import Table, count_missing
+from app.datasets.wording import MOST_LISTED, counted, listed, number_text, quoted
+from app.errors import InvalidInput
+from solvers.arrays import Array, Indices
+from solvers.outcome import Notice
+
+# With more distinct values than this a column holds no categories, so spellings are not merged.
+_MOST_MERGED = 10_000
+_ROWS_WORTH_THREADS = 10_000
+
+
+def _row_number(row: int) -> str:
+    return f"row {row + 1}"
+
+
+@dataclass(eq=False)
+class Grid:
+    """Columns as a file has them: pyarrow arrays of strings, floats, or coded strings."""
+
+    names: Sequence[str] | None
+    columns: Sequence[Any]
+    place: Callable[[int], str] = _row_number  # where a user finds a row, such as "line 7"
+    delimiter: str | None = None
+    notices: list[Notice] = field(default_factory=list)
+
+
+def assemble(grid: Grid, options: ReadOptions) -> tuple[Table, Mark]:
+    """The table and its decimal mark. Warnings are added to `grid.notices`."""
+    if not grid.columns or not len(grid.columns[0]):
+        raise InvalidInput.at("", "The table has no rows of data.")
+    given = [" ".join(name.strip(spelling.BLANKS).split()) for name in grid.names or ()]
+    given = given or [""] * len(grid.columns)
+    names = _unique_names(given, grid.notices)
+    parsed = _parse_columns(grid, names, options)
+    numbers = {index: item for index, item in enumerate(parsed) if isinstance(item, Numerals)}
+    values, decimal = _settle_decimals(grid, names, numbers, options.decimal)
+
+    matrix = np.empty((len(grid.columns[0]), len(numbers)), order="F")
+    codes = [code for code in map(as_number, options.missing_values) if code is not None]
+    columns: dict[int, Column] = {}
+    for slot, index in enumerate(numbers):
+        columns[index] = column = matrix[:, slot]
+        column[:] = values[index]
+        if codes:
+            column[np.isin(column, codes)] = np.nan
+    texts: dict[int, Column] = {}
+    merged: dict[int, str] = {}
+    for index, item in enumerate(parsed):
+        if isinstance(item, Words):
+            texts[index], merged[index] = _text_column(item, options.keep_case)
+    reasons = {
+        index: reason_to_leave_out(given[index] or None, column, index == 0)
+        for index, column in sorted((columns | texts).items())
+    }
+    table = Table(
+        names=names,
+        numbers=matrix,
+        apart=texts,
+        missing=count_missing(matrix, texts),
+        named=grid.names is not None,
+        strays={index: item.strays for index, item in numbers.items() if item.strays},
+        left_out={index: reason for index, reason in reasons.items() if reason},
+    )
+    _report_words(grid, table, parsed)
+    if examples := [text for index, text in merged.items() if text and not reasons[index]]:
+        message = (
+            "Spellings that differ only in case or spacing count as one category: "
+            f"{listed(examples, len(examples))}. Set keep_case=true to keep them apart."
+        )
+        grid.notices.append(Notice("spellings_merged", message))
+    if percents := [quoted(names[index]) for index, item in numbers.items() if item.has_percent]:
+        message = f"Percentages became fractions, 5% as 0.05, in {listed(percents, len(percents))}."
+        grid.notices.append(Notice("percentages", message))
+    return table, decimal
+
+
+def _unique_names(given: Sequence[str], notices: list[Notice]) -> list[str]:
+    names: list[str] = []
+    renamed = []
+    reserved, taken = set(given), set()
+    uses: Counter[str] = Counter()
+    for index, original in enumerate(given):
+        name = stem = original or f"x{index}"
+        while name in taken or (name != original and name in reserved):
+            uses[stem] += 1
+            name = f"{stem}_{uses[stem] + 1}"
+        if original and name != original:
+            renamed.append(quoted(name))
+        taken.add(name)
+        names.append(name)
+    if renamed:
+        message = f"Columns that repeat a name were renamed {listed(renamed, len(renamed))}."
+        notices.append(Notice("columns_renamed", message))
+    return names
+
+
+def _parse_columns(grid: Grid, names: list[str], options: ReadOptions) -> list[Numerals | Words]:
+    outline = Table(names, np.empty((0, len(names))), {}, np.zeros(len(names), dtype=np.int64))
+    as_text = {outline.find(key, "/text_columns") for key in options.text_columns}
+    declared = pa.array(["", *(value.strip() for value in options.missing_values)])
+    missing = pa.concat_arrays([declared, pa.array(sorted(spelling.MISSING))])
+
+    def parse(index: int) -> Numerals | Words:
+        cells = grid.columns[index]
+        if index in as_text or pa.types.is_dictionary(cells.type):
+            return numerals.to_words(numerals.blank_out(cells.cast(pa.large_string()), declared))
+        if pa.types.is_floating(cells.type):
+            return _finite(numerals.to_numpy(cells))
+        return numerals.read_column(cells, missing, options.decimal)
+
+    if len(grid.columns[0]) < _ROWS_WORTH_THREADS:
+        return [parse(index) for index in range(len(names))]
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return list(pool.map(parse, range(len(names))))
+
+
+def _finite(values: Array) -> Numerals:
+    infinite = np.isinf(values)
+    if not infinite.any():
+        return Numerals(values)
+    strays = TextColumn.sorted_from(np.where(infinite, values > 0, -1), ["-inf", "inf"])
+    return Numerals(np.where(infinite, np.nan, values), strays=strays)
+
+
+def _settle_decimals(
+    grid: Grid, names: list[str], numbers: dict[int, Numerals], option: Mark | None
+) -> tuple[dict[int, Array], Mark]:
+    """Read 1.234 and 1,234 by the option, or else by their column, or else by the whole file."""
+    in_file = frozenset[Mark]().union(*(item.marks for item in numbers.values()))
+    values = {index: item.values for index, item in numbers.items()}
+    as_thousands = []
+    for index, item in numbers.items():
+        if item.with_comma is None:
+            continue
+        row = item.doubtful_row
+        cell = grid.columns[index][row].as_py().strip()
+        where = f"{quoted(cell)} in {grid.place(row)} of {quoted(names[index])}"
+        mark = option or _likely_mark(item.marks, in_file, cell, grid.delimiter)
+        if mark is None:
+            raise InvalidInput.at(
+                "/decimal",
+                f"{where} could be {number_text(item.values[row])} or "
+                f"{number_text(item.with_comma[row])}, and the other cells don't settle it. "
+                'Set decimal to "." or "," to say which is the decimal mark.',
+            )
+        if mark == ",":
+            values[index] = item.with_comma
+        if mark not in cell and not option:
+            as_thousands.append(f"{where} is {number_text(values[index][row])}")
+    if as_thousands:
+        message = (
+            f"Read with thousands separators: {listed(as_thousands, len(as_thousands))}. "
+            "If that is wrong, set decimal."
+        )
+        grid.notices.append(Notice("thousands_separators", message))
+    if len(in_file) > 1:
+        commas = [quoted(names[index]) for index, item in numbers.items() if "," in item.marks]
+        message = (
+            "The table has both decimal points and decimal commas. Commas were read as decimal "
+            f"marks in {listed(commas, len(commas))}. If they are not, set text_columns."
+        )
+        grid.notices.append(Notice("mixed_decimal_marks", message))
+    return values, option or ("," if in_file == {","} else ".")
+
+
+def _likely_mark(
+    in_column: frozenset[Mark], in_file: frozenset[Mark], cell: str, delimiter: str | None
+) -> Mark | None:
+    proven = in_column or in_file
+    if len(proven) == 1:
+        return next(iter(proven))
+    if in_column or delimiter == ";":
+        return None
+    return "." if "." in cell or (delimiter == "," and not in_file) else None
+
+
+def _text_column(words: Words, keep_case: bool) -> tuple[TextColumn, str]:
+    """The column, and an example of spellings that were merged, if any were."""
+    if len(words.levels) > _MOST_MERGED:
+        order = numerals.to_numpy(pc.sort_indices(pc.utf8_lower(words.levels)))
+        levels = numerals.to_numpy(words.levels.take(order)).tolist()
+        return TextColumn(recode(words.codes, np.argsort(order)), levels), ""
+    levels = words.levels.to_pylist()
+    example = ""
+    if not keep_case:
+        tally = np.bincount(words.codes + 1, minlength=len(levels) + 1)[1:]
+        commonest: dict[str, str] = {}
+        for code in np.argsort(-tally, kind="stable").tolist():
+            chosen = commonest.setdefault(fold(levels[code]), levels[code])
+            if chosen != levels[code]:
+                example = f"{quoted(levels[code])} and {quoted(chosen)}"
+                levels[code] = chosen
+    return TextColumn.sorted_from(words.codes, levels), example
+
+
+def _report_words(grid: Grid, table: Table, parsed: Sequence[Numerals | Words]) -> None:
+    def cells(index: int, column: TextColumn, rows: Indices) -> str:
+        texts = column.take(rows[:MOST_LISTED]).tolist()
+        places = (f"{quoted(text or '')} in {grid.place(rows[i])}" for i, text in enumerate(texts))
+        name = quoted(table.names[index])
+        return (
+            f"{name} has {counted(len(rows), 'cell')} with no number: {listed(places, len(rows))}."
+        )
+
+    notices = []
+    for index, item in enumerate(parsed):
+        if isinstance(item, Numerals) and item.strays:
+            found = cells(index, item.strays, np.flatnonzero(item.strays.codes >= 0))
+            remedy = "Such cells count as missing. Mend them, or list the column in text_columns."
+            notices.append(Notice("stray_words", f"{found} {remedy}"))
+        elif isinstance(item, Words) and len(item.odd_rows):
+            found = cells(index, table.text(index), item.odd_rows)
+            remedy = "So it is a text column. For numbers, list those words in missing_values."
+            notices.append(Notice("numbers_as_text", f"{found} {remedy}"))
+    most = 4 * MOST_LISTED
+    if len(notices) > most:
+        more = f"{len(notices) - most:,} more columns mix numbers and words."
+        notices[most:] = [replace(notices[most], message=more)]
+    grid.notices += notices

@@ -1,0 +1,56 @@
+"""How people write numbers and missing values. The patterns suit both `re` and RE2."""
+
+import re
+
+MISSING = frozenset(
+    ["", "?", "NA", "na", "N/A", "n/a", "N/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "-nan", "\\N"]
+) | {"NULL", "Null", "null"}
+# In a number column these stand for a missing value, or maybe for zero, so they are reported.
+PLACEHOLDERS = frozenset(
+    ["-", "--", "---", "–", "—", ".", "..", "...", "none", "nil", "n.a.", "missing"]
+) | {"inf", "+inf", "-inf", "infinity", "-infinity", "#div/0!", "#value!", "#ref!", "#num!"}
+
+CURRENCY = "R\\$|US\\$|[$€£¥₹₩₽₺]|USD|EUR|GBP|CHF"
+SPACE = " \u00a0\u202f\u2009"
+BLANKS = SPACE + "\t\r\n\u3000\u200b\ufeff\x1a"
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+# Anything that might be a number under some convention.
+NUMERAL = (
+    f"^(?:[-+−–('{SPACE}]|{CURRENCY})*[.,]?[0-9][0-9.,'’{SPACE}]*(?:[eEdD][-+−]?[0-9]+)?"
+    f"(?:[-)%{SPACE}]|{CURRENCY})*$"
+)
+WITH_POINT = (
+    r"^[+-]?(?:(?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3})"
+    rf"(?:\.[0-9]*)?|\.[0-9]+){_EXPONENT}$"
+)
+WITH_COMMA = (
+    rf"^[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:\.[0-9]{{3}})+)(?:,[0-9]+)?|,[0-9]+){_EXPONENT}$"
+)
+# A number under both conventions, and a thousand times larger under one of them.
+_DOUBTFUL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_NUMERAL = re.compile(NUMERAL)
+_DOTTED_DATE = re.compile(r"\d+\.\d\d?\.\d+")
+
+
+def is_numeral(cell: str) -> bool:
+    return len(cell) < 400 and bool(_NUMERAL.match(cell)) and not _DOTTED_DATE.fullmatch(cell)
+
+
+def is_word(cell: str) -> bool:
+    return cell not in MISSING and cell.lower() not in PLACEHOLDERS and not is_numeral(cell)
+
+
+def is_doubtful(cell: str) -> bool:
+    return bool(_DOUBTFUL.fullmatch(cell))
+
+
+def cell_text(value: object) -> str:
+    """A typed cell as text that reads back as the same value under either decimal mark."""
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float):
+        text = repr(float(value)).removesuffix(".0")
+        return text + "0" if is_doubtful(text) else text
+    return str(value)
