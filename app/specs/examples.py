@@ -1,0 +1,28 @@
+"""Requests that run as they are, for the OpenAPI pages. Their rows are made up."""
+
+from typing import Any
+
+_X = [[0.2, 1.0], [1.5, 0.3], [0.1, 0.4], [2.2, 1.9], [0.6, 0.2], [1.8, 1.1]]
+_NAMES = ["links", "caps"]
+
+SPEC_EXAMPLES: list[Any] = [
+    {
+        "data": {"X": _X, "y": [0, 1, 0, 1, 0, 1], "feature_names": _NAMES},
+        "learner": {"row_weights": 0.1},
+        "adversary": {"target": 0, "prior": {"type": "gamma", "shape": 1, "scale": 1}},
+    },
+    {
+        "data": {"X": _X, "y": ["ham", "spam"] * 3, "feature_names": _NAMES},
+        "learner": {"loss": "logistic", "intercept": True},
+        "adversary": {
+            "target": "ham",
+            "prior": {"type": "finite", "atoms": [0.5, 2], "probabilities": [0.7, 0.3]},
+            "row_weights": {"by_label": {"ham": 0, "spam": 1}},
+            "constraint": {"type": "box", "lower": 0},
+        },
+        "equilibrium": "stackelberg",
+    },
+]
+
+PREDICT_EXAMPLES: list[Any] = [{"X": _X[:2]}, {"records": [{"caps": 0.3, "links": 1.5}]}]
+ATTACK_EXAMPLES: list[Any] = [{"X": _X[:2]}, {"X": _X[:2], "c": 2, "row_weights": 1}]
