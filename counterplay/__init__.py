@@ -1,3 +1,61 @@
 """Certified equilibria of Bayesian regression games."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from app.errors import CounterplayError, InvalidInput, LimitExceeded, NotFound, SolveFailed
+from app.refusals import Conflict, Forbidden, QueueFull, Unauthorized, Unavailable
+from app.specs.practical import practical_spec
+from counterplay.errors import JobCancelled, WaitTimeout
+
+if TYPE_CHECKING:
+    from counterplay.client import Client
+    from counterplay.estimators import GameClassifier, GameRegressor
+    from counterplay.local import Solution, fit, solve
+
 __version__ = "1.0.0"
+
+__all__ = [
+    "Client",
+    "Conflict",
+    "CounterplayError",
+    "Forbidden",
+    "GameClassifier",
+    "GameRegressor",
+    "InvalidInput",
+    "JobCancelled",
+    "LimitExceeded",
+    "NotFound",
+    "QueueFull",
+    "Solution",
+    "SolveFailed",
+    "Unauthorized",
+    "Unavailable",
+    "WaitTimeout",
+    "fit",
+    "practical_spec",
+    "solve",
+]
+
+# Imported on first use, so that the command line starts at once.
+_MODULES = {
+    "Client": "client",
+    "GameClassifier": "estimators",
+    "GameRegressor": "estimators",
+    "Solution": "local",
+    "fit": "local",
+    "solve": "local",
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'counterplay' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"counterplay.{_MODULES[name]}"), name)
+        return value

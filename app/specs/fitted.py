@@ -68,7 +68,9 @@ class Fitted:
     def unpack(cls, document: Mapping[str, Any], arrays: Mapping[str, Any]) -> "Fitted":
         require_version(document, VERSION, "model")
         adversary = unpack(Adversary, document["adversary"], arrays)
-        vectors = {name: np.asarray(arrays[name]) for name in ("weights", "center", "spread")}
+        vectors: dict[str, Any] = {
+            name: np.asarray(arrays[name]) for name in ("weights", "center", "spread")
+        }
         strategy = None
         if "matrices" in arrays:
             strategy = Strategy(np.asarray(arrays["matrices"]), np.asarray(arrays["probabilities"]))

@@ -37,7 +37,7 @@ class Labels:
     def code(self, column: Array | TextColumn) -> Array:
         """Raises a `Fault` at the first row that holds neither label."""
         if isinstance(column, TextColumn):
-            values, at = list(column.levels), column.codes
+            values, at = list(column.levels), column.codes.astype(np.intp)
         else:
             unique, at = np.unique(column, return_inverse=True)
             values = unique.tolist()

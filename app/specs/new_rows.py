@@ -42,7 +42,7 @@ class NewRows:
 
 
 def read_new_rows(fitted: Fitted, request: PredictRequest, table: Table | None) -> NewRows:
-    X = request.X
+    X: Matrix = request.X
     if request.dataset is not None:
         if table is None:
             raise InvalidInput.at("/dataset", "There is no such dataset. Upload it first.")

@@ -60,12 +60,12 @@ class PredictRequest(Strict):
             Any, PlainValidator(_new_rows), WithJsonSchema({"anyOf": [_ROWS, CSR_SCHEMA, _RECORDS]})
         ]
         | None
-    ) = Field(None, description="Rows whose columns are in the order of the training data.")
+    ) = Field(default=None, description="Rows whose columns are in the order of the training data.")
     records: Annotated[list[Any], PlainValidator(_records), WithJsonSchema(_RECORDS)] | None = (
-        Field(None, description="Rows as objects, whose names may come in any order.")
+        Field(default=None, description="Rows as objects, whose names may come in any order.")
     )
     dataset: Annotated[str, Field(min_length=1, max_length=200)] | None = Field(
-        None, description="The id of an upload."
+        default=None, description="The id of an upload."
     )
 
     @model_validator(mode="after")
@@ -84,16 +84,20 @@ class AttackRequest(PredictRequest):
     model_config = ConfigDict(json_schema_extra={"examples": ATTACK_EXAMPLES})
 
     y: ColumnField | None = Field(
-        None, description="The rows' labels, if the target or the row weights depend on them."
+        default=None,
+        description="The rows' labels, if the target or the row weights depend on them.",
     )
-    target: Target | None = Field(None, description="In place of the spec's adversary.target.")
+    target: Target | None = Field(
+        default=None, description="In place of the spec's adversary.target."
+    )
     row_weights: NonNegativeRowValue | None = Field(
-        None, description="In place of the spec's adversary.row_weights; 1 lets every row attack."
+        default=None,
+        description="In place of the spec's adversary.row_weights; 1 lets every row attack.",
     )
-    prior: Prior | None = Field(None, description="In place of the spec's adversary.prior.")
-    atom: Index | None = Field(None, description=_ATOM)
-    c: NonNegative | None = Field(None, description=_C)
-    form: Form = Field("rows", description=_FORM)
+    prior: Prior | None = Field(default=None, description="In place of the spec's adversary.prior.")
+    atom: Index | None = Field(default=None, description=_ATOM)
+    c: NonNegative | None = Field(default=None, description=_C)
+    form: Form = Field(default="rows", description=_FORM)
     offset: Index = 0
     limit: Count | None = None
 
@@ -105,9 +109,10 @@ class TransformQuery(BaseModel):
 
     offset: Index = 0
     limit: Count | None = Field(
-        None, description="Rows. By default about 50,000 numbers as JSON, and all as csv or npy."
+        default=None,
+        description="Rows. By default about 50,000 numbers as JSON, and all as csv or npy.",
     )
-    atom: Index | None = Field(None, description=_ATOM)
-    c: NonNegative | None = Field(None, description=_C)
+    atom: Index | None = Field(default=None, description=_ATOM)
+    c: NonNegative | None = Field(default=None, description=_C)
     format: Literal["json", "csv", "npy"] = "json"
-    form: Form = Field("rows", description=_FORM)
+    form: Form = Field(default="rows", description=_FORM)

@@ -53,7 +53,7 @@ class InlineSource:
 
     def __init__(self, spec: Spec, rows: Indices | None) -> None:
         X, y = spec.data.X, spec.data.y
-        assert y is not None
+        assert X is not None and y is not None
         self.given: int = X.shape[0]
         self.all_labels: Column = y
         self.names: Sequence[str] = spec.data.feature_names or default_names(X.shape[1])

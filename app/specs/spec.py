@@ -42,22 +42,26 @@ Names: TypeAlias = Annotated[
 class Data(Strict):
     """The training rows: either `X` and `y` inline, or an uploaded `dataset` and its `label`."""
 
-    X: MatrixField | None = Field(None, description="Rows by features, dense or CSR.")
-    y: ColumnField | None = Field(None, description="A number, or one of two texts, for each row.")
+    X: MatrixField | None = Field(default=None, description="Rows by features, dense or CSR.")
+    y: ColumnField | None = Field(
+        default=None, description="A number, or one of two texts, for each row."
+    )
     feature_names: Names | None = Field(
-        None, description="Of the columns of X; x0, x1, … if absent."
+        default=None, description="Of the columns of X; x0, x1, … if absent."
     )
     dataset: Annotated[str, Field(min_length=1, max_length=200)] | None = Field(
-        None, description="The id of an upload."
+        default=None, description="The id of an upload."
     )
-    label: Reference | None = Field(None, description="The dataset's column to predict.")
-    features: References | None = Field(None, description="The dataset's columns to use.")
-    drop: References | None = Field(None, description="The dataset's columns to leave out.")
+    label: Reference | None = Field(default=None, description="The dataset's column to predict.")
+    features: References | None = Field(default=None, description="The dataset's columns to use.")
+    drop: References | None = Field(default=None, description="The dataset's columns to leave out.")
     missing: Literal["mean", "drop", "error"] = Field(
-        "mean", description="Fill a dataset's missing cells, drop their rows, or refuse them."
+        default="mean",
+        description="Fill a dataset's missing cells, drop their rows, or refuse them.",
     )
     positive: Label | None = Field(
-        None, description="The upper of two labels; by default the larger, or the later in order."
+        default=None,
+        description="The upper of two labels; by default the larger, or the later in order.",
     )
 
     @model_validator(mode="after")
@@ -95,7 +99,9 @@ class Learner(Strict):
     loss: LossName = "squared"
     row_weights: NonNegativeRowValue = 1.0
     l2: NonNegative = 1.0
-    intercept: bool = Field(False, description="An intercept is neither penalised nor movable.")
+    intercept: bool = Field(
+        default=False, description="An intercept is neither penalised nor movable."
+    )
     constraint: Ball | None = None
 
 
@@ -130,20 +136,26 @@ class Box(Strict):
 class Adversary(Strict):
     """Minimises Σ row_weights · c · loss(score, target) + Σ feature_costs · change²."""
 
-    loss: LossName | None = Field(None, description="The learner's, if absent.")
+    loss: LossName | None = Field(default=None, description="The learner's, if absent.")
     target: Target = Field(description="The score, or the label, that each row would like.")
     prior: Prior = Field(description="The distribution of c, how much a row cares.")
     prior_units: Literal["absolute", "relative"] = Field(
-        "absolute",
+        default="absolute",
         description="With relative units and squared loss, c = 1 moves the ordinary model's score "
         "halfway to the target.",
     )
     share: Annotated[float, Field(ge=0, le=1)] = Field(
-        1.0, description="The probability that a row attacks at all."
+        default=1.0, description="The probability that a row attacks at all."
     )
-    row_weights: NonNegativeRowValue = Field(1.0, description="Multiplies c; 0 for an honest row.")
-    feature_costs: FeatureCosts = Field(1.0, description="The price of a squared unit of change.")
-    immutable: References = Field([], description="Features that cannot move, by name or index.")
+    row_weights: NonNegativeRowValue = Field(
+        default=1.0, description="Multiplies c; 0 for an honest row."
+    )
+    feature_costs: FeatureCosts = Field(
+        default=1.0, description="The price of a squared unit of change."
+    )
+    immutable: References = Field(
+        default=[], description="Features that cannot move, by name or index."
+    )
     constraint: Annotated[Budget | MatrixBall | Box, Field(discriminator="type")] | None = None
 
 
@@ -151,23 +163,32 @@ class Solver(Strict):
     """How to solve the game. An option of one method is refused by the others."""
 
     method: MethodName = "auto"
-    tolerance: Positive = Field(1e-9, description="On the certificate's residual.")
+    tolerance: Positive = Field(default=1e-9, description="On the certificate's residual.")
     max_iterations: Count | None = None
-    time_limit: Positive | None = Field(None, description="In seconds.")
+    time_limit: Positive | None = Field(default=None, description="In seconds.")
     seed: Index = 0
-    diagnose: bool = Field(False, description="Also report whether the equilibrium is unique.")
-    samples: Count | None = Field(None, description="Draws that stand in for a continuous prior.")
-    step: Positive | None = Field(None, description="For prg_ie, pg_rbc and bayes_adam.")
-    optimizer: Literal["adam", "adagrad", "sgd"] | None = Field(None, description="For bayes_adam.")
-    batch_size: Count | None = Field(None, description="For bayes_adam.")
-    epochs: Count | None = Field(None, description="For bayes_adam.")
-    tune: bool | None = Field(None, description="For bayes_adam: try the paper's grid.")
-    device: Annotated[str, Field(max_length=40)] | None = Field(
-        None, description="For bayes_adam: a torch device, such as cpu or cuda."
+    diagnose: bool = Field(
+        default=False, description="Also report whether the equilibrium is unique."
     )
-    starts: Count | None = Field(None, description="For leader: starts of its local search.")
+    samples: Count | None = Field(
+        default=None, description="Draws that stand in for a continuous prior."
+    )
+    step: Positive | None = Field(default=None, description="For prg_ie, pg_rbc and bayes_adam.")
+    optimizer: Literal["adam", "adagrad", "sgd"] | None = Field(
+        default=None, description="For bayes_adam."
+    )
+    batch_size: Count | None = Field(default=None, description="For bayes_adam.")
+    epochs: Count | None = Field(default=None, description="For bayes_adam.")
+    tune: bool | None = Field(default=None, description="For bayes_adam: try the paper's grid.")
+    device: Annotated[str, Field(max_length=40)] | None = Field(
+        default=None, description="For bayes_adam: a torch device, such as cpu or cuda."
+    )
+    starts: Count | None = Field(
+        default=None, description="For leader: starts of its local search."
+    )
     rounds: Count | None = Field(
-        None, description="For nash_at_mean: fixed-point rounds in place of the exact solve."
+        default=None,
+        description="For nash_at_mean: fixed-point rounds in place of the exact solve.",
     )
 
 
@@ -185,10 +206,11 @@ class Spec(Strict):
     learner: Learner = Learner()
     adversary: Adversary
     standardize: bool = Field(
-        False, description="Play on z-scores. Box bounds and all outputs stay in the data's units."
+        default=False,
+        description="Play on z-scores. Box bounds and all outputs stay in the data's units.",
     )
     equilibrium: Concept | None = Field(
-        None, description="If absent, what the method aims at; bayes_nash for auto."
+        default=None, description="If absent, what the method aims at; bayes_nash for auto."
     )
     solver: Solver = Solver()
 

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import os
 import pkgutil
 import sys
 from collections.abc import Sequence
@@ -31,12 +32,29 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def printable(text: str) -> str:
+    """A user's text without the control characters that a terminal would obey."""
+    return "".join(char if char.isprintable() else "\N{REPLACEMENT CHARACTER}" for char in text)
+
+
+def _complain(detail: str) -> None:
+    for line in detail.split("\n"):
+        print(f"counterplay: error: {printable(line)}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     try:
         return int(args.run(args) or 0)
     except CounterplayError as error:
-        print(f"counterplay: error: {error.detail}", file=sys.stderr)
+        _complain(error.detail)
         return EXIT_BAD_INPUT if isinstance(error, InvalidInput) else EXIT_FAILED
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would flush to it again on the way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return EXIT_FAILED
+    except OSError as error:
+        _complain(str(error))
+        return EXIT_FAILED
     except KeyboardInterrupt:
         return EXIT_INTERRUPTED

@@ -1,0 +1,172 @@
+"""The flags that describe a game, which every command that plays one shares."""
+
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from typing import Any
+
+from app.errors import FieldError, InvalidInput
+from counterplay.cli import notation
+
+_LOSSES = ("squared", "logistic", "smooth_hinge")
+_NAMES: dict[str, Any] = {"type": notation.names, "action": "extend", "metavar": "NAMES"}
+_NUMBER: dict[str, Any] = {"type": notation.number, "metavar": "X"}
+_BY_FEATURE: dict[str, Any] = {"type": notation.feature_value, "metavar": "X|NAME=X,..."}
+_BY_ROW: dict[str, Any] = {"type": notation.row_value, "metavar": "VALUE"}
+_SWITCH: dict[str, Any] = {"action": BooleanOptionalAction}
+
+# Each group's flags: the pointer of the field that the flag sets, its help, and how it is parsed.
+_GAME: dict[str, dict[str, tuple[str, str, dict[str, Any]]]] = {
+    "data": {
+        "--label": ("/data/label", "the column to predict, by name or index", {"metavar": "NAME"}),
+        "--positive": ("/data/positive", "the upper of two labels", {"metavar": "LABEL"}),
+        "--features": ("/data/features", "use only these columns", _NAMES),
+        "--drop": ("/data/drop", "leave these columns out", _NAMES),
+        "--missing": (
+            "/data/missing",
+            "fill missing cells (default), drop their rows, or stop",
+            {"choices": ("mean", "drop", "error")},
+        ),
+    },
+    "adversary": {
+        "--target": (
+            "/adversary/target",
+            "what rows want: a score, a label, column=NAME, or any of shift=X,min=X,max=X",
+            {"type": notation.target},
+        ),
+        "--prior": (
+            "/adversary/prior",
+            f"how much they care: {notation.PRIOR_FORMS}; default gamma:1,1",
+            {"type": notation.prior},
+        ),
+        "--prior-units": (
+            "/adversary/prior_units",
+            "in relative units (default), c = 1 gets about halfway to the target",
+            {"choices": ("relative", "absolute")},
+        ),
+        "--share": ("/adversary/share", "the chance that a row attacks; default 0.5", _NUMBER),
+        "--adversary-weights": (
+            "/adversary/row_weights",
+            "who attacks: LABEL=X,LABEL=X (0 is honest), column=NAME, or a number",
+            _BY_ROW,
+        ),
+        "--immutable": ("/adversary/immutable", "columns that cannot be changed", _NAMES),
+        "--feature-costs": ("/adversary/feature_costs", "how hard a change is", _BY_FEATURE),
+        "--lower": ("/adversary/constraint/lower", "no feature is moved below this", _BY_FEATURE),
+        "--upper": ("/adversary/constraint/upper", "no feature is moved above this", _BY_FEATURE),
+        "--budget": ("/adversary/constraint/radius", "the longest change of one row", _NUMBER),
+        "--adversary-loss": ("/adversary/loss", "default: the learner's", {"choices": _LOSSES}),
+    },
+    "learner": {
+        "--loss": (
+            "/learner/loss",
+            "default: logistic for a label with two values, else squared",
+            {"choices": _LOSSES},
+        ),
+        "--l2": ("/learner/l2", "the ridge penalty; default 1", _NUMBER),
+        "--learner-weights": ("/learner/row_weights", "as --adversary-weights", _BY_ROW),
+        "--intercept": ("/learner/intercept", "default: on", _SWITCH),
+        "--standardize": ("/standardize", "play on z-scores; default: on", _SWITCH),
+    },
+    "solver": {
+        "--equilibrium": (
+            "/equilibrium",
+            "attackers see the model (stackelberg, the default) or only anticipate it",
+            {"choices": ("stackelberg", "bayes_nash")},
+        ),
+        "--method": (
+            "/solver/method",
+            "auto (default), path, leader, prg_ie, pg_rbc, bayes_fp, bayes_adam, nash_at_mean "
+            "or ridge",
+            {},
+        ),
+        "--tolerance": ("/solver/tolerance", "default 1e-9", _NUMBER),
+        "--max-iterations": (
+            "/solver/max_iterations",
+            "stop after this many steps",
+            {"type": int, "metavar": "N"},
+        ),
+        "--time-limit": ("/solver/time_limit", "in seconds", _NUMBER),
+        "--seed": ("/solver/seed", "default 0", {"type": int, "metavar": "N"}),
+        "--diagnose": ("/solver/diagnose", "report whether the equilibrium is unique", _SWITCH),
+    },
+}
+_READING: dict[str, tuple[str, dict[str, Any]]] = {
+    "--format": ("csv, excel, parquet, arff, libsvm, npy, npz or json", {}),
+    "--delimiter": ("between cells", {"metavar": "CHAR"}),
+    "--quote": ("around cells", {"metavar": "CHAR"}),
+    "--decimal": ("the decimal mark", {"metavar": "CHAR"}),
+    "--encoding": ("such as utf-8 or cp1252", {}),
+    "--header": ("whether the first row holds names", _SWITCH),
+    "--skip-rows": ("lines above the table", {"type": int, "metavar": "N"}),
+    "--sheet": ("of a workbook", {}),
+    "--missing-values": ("texts that mean a missing value", {**_NAMES, "metavar": "TEXTS"}),
+    "--text-columns": ("columns to read as categories", _NAMES),
+    "--keep-case": ("tell apart texts that differ only in case", _SWITCH),
+}
+_POINTERS = {flag: entry[0] for flags in _GAME.values() for flag, entry in flags.items()}
+
+
+def add_game_flags(parser: ArgumentParser, without: tuple[str, ...] = ()) -> None:
+    """FILE, and the flags for it, less those that the command defines in its own way."""
+    parser.add_argument("file", metavar="FILE", help="a table, or a spec in JSON (- reads stdin)")
+    parser.set_defaults(game_flags=[flag for flag in _POINTERS if flag not in without])
+    for title, flags in _GAME.items():
+        group = parser.add_argument_group(title)
+        for flag, (_, text, settings) in flags.items():
+            if flag not in without:
+                group.add_argument(flag, help=text, **settings)
+    group.add_argument(
+        "--option",
+        type=notation.option,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a method's own option, such as step=0.1; may be repeated",
+    )
+    group = parser.add_argument_group("reading the table (detected unless given)")
+    for flag, (text, settings) in _READING.items():
+        group.add_argument(flag, help=text, **settings)
+    group = parser.add_argument_group("service")
+    group.add_argument("--server", metavar="URL", help="run on this service, not in this process")
+    group.add_argument("--api-key", metavar="KEY", help="default: $COUNTERPLAY_API_KEY")
+
+
+def _attribute(flag: str) -> str:
+    return flag.removeprefix("--").replace("-", "_")
+
+
+def reading_options(args: Namespace) -> dict[str, Any]:
+    given = {name: getattr(args, name) for name in map(_attribute, _READING)}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def spec_changes(args: Namespace) -> dict[str, Any]:
+    """The part of a spec that the flags set."""
+    changes: dict[str, Any] = {"solver": dict(args.option)}
+    for flag in args.game_flags:
+        if (value := getattr(args, _attribute(flag))) is not None:
+            *sections, field = _POINTERS[flag].split("/")[1:]
+            node = changes
+            for section in sections:
+                node = node.setdefault(section, {})
+            node[field] = value
+    if constraint := changes.get("adversary", {}).get("constraint"):
+        if "radius" in constraint and len(constraint) > 1:
+            raise InvalidInput.at("", "Give --budget, or --lower and --upper, but not both.")
+        constraint["type"] = "budget" if "radius" in constraint else "box"
+    return changes
+
+
+def in_terms_of_flags(error: InvalidInput) -> InvalidInput:
+    """The error with a flag's name in place of each pointer that a flag sets."""
+    flags = {pointer: flag for flag, pointer in _POINTERS.items()}
+    flags |= {f"/{_attribute(flag)}": flag for flag in _READING}
+    flags |= {"/data/dataset": "", "/dataset": ""}
+
+    def rename(pointer: str) -> str:
+        for prefix, flag in flags.items():
+            if f"{pointer}/".startswith(f"{prefix}/"):
+                rest = [step for step in pointer[len(prefix) :].split("/") if not step.isdigit()]
+                return " ".join(filter(None, [flag, *rest]))
+        return pointer
+
+    return InvalidInput([FieldError(rename(each.pointer), each.detail) for each in error.errors])

@@ -1,0 +1,116 @@
+"""Short ways to write a spec's values on the command line. JSON works wherever these do."""
+
+import json
+import math
+import re
+from argparse import ArgumentTypeError
+from typing import Any
+
+_PRIOR_PARAMETERS = {
+    "point": ("value",),
+    "normal": ("mean", "std"),
+    "gamma": ("shape", "scale"),
+    "lognormal": ("mu", "sigma"),
+}
+PRIOR_FORMS = (
+    "gamma:SHAPE,SCALE, lognormal:MU,SIGMA, normal:MEAN,STD, point:C, or finite:C,C,... "
+    "(C=PROBABILITY for unequal ones)"
+)
+
+
+def number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ArgumentTypeError(f"{text!r} is not a finite number")
+    return value
+
+
+def names(text: str) -> list[str]:
+    """Names between commas, or a JSON list if a name holds a comma."""
+    if _is_json(text):
+        return list(_json(text))
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def prior(text: str) -> Any:
+    if _is_json(text):
+        return _json(text)
+    if _is_number(text):
+        return {"type": "point", "value": number(text)}
+    match = re.fullmatch(r"\s*(\w+)\s*[:(]([^()]+)\)?\s*", text)
+    if match is None or match[1].lower() not in (*_PRIOR_PARAMETERS, "finite"):
+        raise ArgumentTypeError(f"{text!r} is not a prior; write {PRIOR_FORMS}")
+    kind, values = match[1].lower(), match[2]
+    parts = values.split(",")
+    if kind == "finite":
+        pairs = _pairs(values) if "=" in values else [(c, 1 / len(parts)) for c in parts]
+        atoms, probabilities = zip(*pairs, strict=True)
+        return {"type": kind, "atoms": list(map(number, atoms)), "probabilities": [*probabilities]}
+    if "=" in values:
+        return {**dict(_pairs(values)), "type": kind}
+    if len(parts) != len(expected := _PRIOR_PARAMETERS[kind]):
+        raise ArgumentTypeError(f"write {kind}:{','.join(expected).upper()}")
+    return {"type": kind, **dict(zip(expected, map(number, parts), strict=True))}
+
+
+def row_value(text: str) -> Any:
+    """A number, column=NAME, or LABEL=NUMBER,LABEL=NUMBER."""
+    if text.startswith("column="):
+        return {"column": text.removeprefix("column=")}
+    value = feature_value(text)
+    return {"by_label": value} if isinstance(value, dict) and not _is_json(text) else value
+
+
+def target(text: str) -> Any:
+    """A number, a label, column=NAME, or any of shift=, min= and max=."""
+    if re.match(r"(shift|min|max)=", text):
+        return dict(_pairs(text))
+    if _is_json(text) or _is_number(text) or text.startswith("column="):
+        return row_value(text)
+    return text
+
+
+def feature_value(text: str) -> Any:
+    """A number, or NAME=NUMBER,NAME=NUMBER."""
+    if _is_json(text):
+        return _json(text)
+    return dict(_pairs(text)) if "=" in text else number(text)
+
+
+def option(text: str) -> tuple[str, Any]:
+    """NAME=VALUE, where the value is JSON or else a text."""
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError("write NAME=VALUE")
+    try:
+        return name, json.loads(value)
+    except ValueError:
+        return name, value
+
+
+def _pairs(text: str) -> list[tuple[str, float]]:
+    pairs = [part.rpartition("=") for part in text.split(",")]
+    if not all(equals for _, equals, _ in pairs):
+        raise ArgumentTypeError(f"write each part of {text!r} as NAME=NUMBER")
+    return [(name.strip(), number(value)) for name, _, value in pairs]
+
+
+def _is_number(text: str) -> bool:
+    try:
+        return math.isfinite(float(text))
+    except ValueError:
+        return False
+
+
+def _is_json(text: str) -> bool:
+    return text.lstrip().startswith(("{", "["))
+
+
+def _json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        raise ArgumentTypeError(f"this is not valid JSON: {error}") from None

@@ -1,0 +1,109 @@
+"""A result in a few lines, for people."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from counterplay.cli import printable
+
+_MOST_FEATURES = 8
+_CONCEPTS = {"bayes_nash": "Bayes-Nash equilibrium", "stackelberg": "Stackelberg optimum"}
+_OPTIMALITY = {
+    "proved_global": "The optimum is proved global.",
+    "global_search": "The optimum was found by a global search.",
+    "local": "The optimum is local: the best of several starts.",
+}
+
+
+def print_summary(result: Mapping[str, Any]) -> None:
+    # Column names are the user's text, never markup.
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(_headline(result), style="bold" if result["converged"] else "bold yellow")
+    for line in _facts(result):
+        console.print(printable(line))
+    for table in (_errors(result), _weights(result), _manipulation(result)):
+        if table.rows:
+            console.print()
+            console.print(table)
+    for warning in result["warnings"]:
+        console.print(f"\nWarning: {printable(warning['message'])}", style="yellow")
+
+
+def _headline(result: Mapping[str, Any]) -> str:
+    how = f"by {result['method']} in {_figure(result['seconds'], 2)} s"
+    if result["converged"]:
+        return f"{_CONCEPTS.get(result['equilibrium'], 'Fit')} found {how}"
+    if result["stop_reason"] == "baseline":
+        return f"Baseline, not an equilibrium, fitted {how}"
+    return f"Not converged ({result['stop_reason'].replace('_', ' ')}) {how}"
+
+
+def _facts(result: Mapping[str, Any]) -> list[str]:
+    learner, certificate, labels = result["learner"], result["certificate"], result["labels"]
+    rows = result["adversary"]["transform"]["total_rows"]
+    facts = [f"{rows:,} rows, {len(learner['weights']):,} features, {learner['loss']} loss."]
+    if labels is not None:
+        facts[0] += f" High scores mean {labels['positive']}, low ones {labels['negative']}."
+    facts.append(f"Residual {certificate['residual']:.0e}, Nash gap {certificate['nash_gap']:.2g}")
+    moves_first = result["equilibrium"] == "stackelberg"
+    facts[-1] += " (above 0 by design when the learner moves first)." if moves_first else "."
+    if certificate["optimality"]:
+        facts.append(_OPTIMALITY[certificate["optimality"]])
+    if result["diagnosis"]:
+        facts.append("Uniqueness: {uniqueness}. {explanation}".format(**result["diagnosis"]))
+    if "job_id" in result:
+        facts.append(f"Job {result['job_id']}")
+    return facts
+
+
+def _errors(result: Mapping[str, Any]) -> Table:
+    error = result["training_error"]
+    is_rate = error["metric"] == "error_rate"
+    table = _table(f"Training {'error rate' if is_rate else 'RMSE'}", "Clean", "Attacked")
+    for name, prefix in (("This model", ""), ("Ordinary fit", "ordinary_")):
+        values = (error[f"{prefix}clean"], error[f"{prefix}attacked"])
+        table.add_row(name, *(f"{value:.1%}" if is_rate else _figure(value) for value in values))
+    return table
+
+
+def _weights(result: Mapping[str, Any]) -> Table:
+    learner, ordinary = result["learner"], result["ordinary"]
+    effects = np.multiply(learner["weights"], learner["feature_scales"])
+    is_scaled = any(scale != 1 for scale in learner["feature_scales"])
+    table = _table("Largest weights", "This model", "Ordinary fit", *["Per deviation"][:is_scaled])
+    for at in _largest(effects):
+        values = [learner["weights"][at], ordinary["weights"][at], *[effects[at]][:is_scaled]]
+        table.add_row(printable(learner["feature_names"][at]), *map(_figure, values))
+    if learner["intercept"] or ordinary["intercept"]:
+        table.add_row("(intercept)", _figure(learner["intercept"]), _figure(ordinary["intercept"]))
+    return table
+
+
+def _manipulation(result: Mapping[str, Any]) -> Table:
+    adversary, names = result["adversary"], result["learner"]["feature_names"]
+    table = _table("Most manipulated", "Mean change", "Size in deviations")
+    for at in _largest(adversary["manipulation"]):
+        values = (adversary["mean_shift"][at], adversary["manipulation"][at])
+        table.add_row(printable(names[at]), *map(_figure, values))
+    return table
+
+
+def _largest(values: Any) -> list[int]:
+    sizes = np.abs(values)
+    return [int(at) for at in np.argsort(-sizes, kind="stable")[:_MOST_FEATURES] if sizes[at] > 0]
+
+
+def _table(first: str, *others: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table.add_column(first, max_width=34, overflow="ellipsis", no_wrap=True)
+    for title in others:
+        table.add_column(title, justify="right")
+    return table
+
+
+def _figure(value: float, digits: int = 4) -> str:
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"

@@ -1,0 +1,85 @@
+"""Data frames and files, which Python callers may put where JSON has arrays and dataset ids."""
+
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from app.errors import InvalidInput
+
+
+def is_frame(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.DataFrame)
+
+
+def is_table(value: Any) -> bool:
+    """Whether it is a dataset itself, rather than the id of one."""
+    return is_frame(value) or isinstance(value, os.PathLike)
+
+
+def with_data(spec: Mapping[str, Any], **fields: Any) -> dict[str, Any]:
+    return {**spec, "data": {**spec["data"], **fields}}
+
+
+def without_frame_as_X(spec: Any) -> Any:
+    """A frame of numbers becomes an array with names. One with text or gaps becomes a dataset."""
+    data = spec.get("data") if isinstance(spec, Mapping) else None
+    if not isinstance(data, Mapping) or not is_frame(data.get("X")):
+        return spec
+    frame = data["X"]
+    names = data.get("feature_names")
+    if names is None and _has_names(frame):
+        names = list(map(str, frame.columns))
+    y: Any = data.get("y")
+    if is_frame(y) and y.shape[1] == 1:
+        y = y.iloc[:, 0]
+    matrix = _complete_numbers(frame)
+    # The parser has the words for labels that are absent or of the wrong shape.
+    if matrix is not None or np.ndim(y) != 1:
+        X = np.zeros(frame.shape) if matrix is None else matrix
+        return with_data(spec, X=X, y=y, feature_names=names)
+
+    names = [f"x{at}" for at in range(frame.shape[1])] if names is None else list(names)
+    labels = np.asarray(y)
+    if (len(labels), len(names)) != frame.shape:
+        field = "y" if len(labels) != len(frame) else "feature_names"
+        raise InvalidInput.at(f"/data/{field}", f"Does not fit X, whose shape is {frame.shape}.")
+    label = str(getattr(y, "name", None) or "y")
+    while label in names:
+        label += "_"
+    table = frame.set_axis(names, axis=1).assign(**{label: labels})
+    rest = {name: data[name] for name in data if name not in ("X", "y", "feature_names")}
+    return {**spec, "data": {**rest, "dataset": table, "label": label}}
+
+
+def rows_request(rows: Any) -> dict[str, Any]:
+    """The field of a predict or attack request that holds `rows`."""
+    if is_frame(rows) and not _has_names(rows):
+        return {"X": rows.to_numpy()}
+    if is_table(rows) or isinstance(rows, str):
+        return {"dataset": rows}
+    is_records = isinstance(rows, list) and rows and isinstance(rows[0], Mapping)
+    return {"records" if is_records else "X": rows}
+
+
+def _has_names(frame: Any) -> bool:
+    return list(frame.columns) != list(range(frame.shape[1]))
+
+
+def _complete_numbers(frame: Any) -> Any:
+    """The frame's values, without a copy where pandas allows; None if it has text or gaps."""
+    if not all(isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in set(frame.dtypes)):
+        return None
+    matrix = frame.to_numpy(dtype=np.float64)
+    return None if matrix.size and np.isnan(matrix.min()) else matrix
+
+
+def existing_file(source: str | os.PathLike[str], pointer: str) -> Path:
+    path = Path(source).expanduser()
+    if not os.access(path, os.R_OK) or not path.is_file():
+        raise InvalidInput.at(pointer, f"There is no readable file at {str(path)[:200]!r}.")
+    return path

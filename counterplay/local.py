@@ -1,0 +1,131 @@
+"""Solving in this process, with the same specs and answers as the service."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from app.datasets.table import Table
+from app.errors import InvalidInput
+from app.specs.attack import attack
+from app.specs.parsing import Request, parse
+from app.specs.predict import predict
+from app.specs.requests import AttackRequest, PredictRequest, TransformQuery
+from app.specs.run import run_spec
+from app.specs.spec import Spec
+from app.specs.transform import Transform
+from counterplay.inputs import existing_file, is_frame, rows_request, with_data, without_frame_as_X
+from counterplay.transforms import collect_rank_one, format_of
+from solvers.arrays import Array
+from solvers.outcome import Notice, Progress
+
+# Stands where a request to the service would have the id of an upload.
+_LOCAL = "local"
+
+
+class Solution:
+    """A solved game, as `fit` returns it. `result` is what `solve` returns."""
+
+    def __init__(
+        self, spec: Mapping[str, Any], progress: Callable[[Progress], None] | None = None
+    ) -> None:
+        self._spec, self._table, notices = open_spec(Spec, spec)
+        solved = run_spec(self._spec, self._table, progress)
+        self._fitted = solved.fitted
+        self.result = _with_warnings(solved.result, notices)
+
+    def predict(self, rows: Any) -> dict[str, Any]:
+        """Scores for a matrix, a list of records, a data frame or a file."""
+        request, table, notices = _open_rows(PredictRequest, rows, {})
+        return _with_warnings(predict(self._fitted, request, table), notices)
+
+    def attack(self, rows: Any, **fields: Any) -> dict[str, Any]:
+        """How the adversary would move `rows`. The keywords are the attack request's fields."""
+        request, table, notices = _open_rows(AttackRequest, rows, fields)
+        return _with_warnings(attack(self._fitted, request, table), notices)
+
+    def transform(
+        self,
+        *,
+        atom: int | None = None,
+        c: float | None = None,
+        offset: int = 0,
+        limit: int | None = None,
+    ) -> Array:
+        """The moved training rows as a dense array: in expectation, at an atom, or at a given c."""
+        return self._transform(format="npy", atom=atom, c=c, offset=offset, limit=limit).array()
+
+    def rank_one(self, *, atom: int | None = None, c: float | None = None) -> tuple[Array, Array]:
+        """Amounts (n,) and a direction (m,): the moved rows are X + outer(amounts, direction)."""
+        return collect_rank_one(
+            lambda offset: self._transform(form="rank_one", atom=atom, c=c, offset=offset).page()
+        )
+
+    def save_transform(
+        self, path: str | os.PathLike[str], *, atom: int | None = None, c: float | None = None
+    ) -> None:
+        """Stream the moved training rows to a .npy file, or else to a CSV file."""
+        kind = format_of(path)
+        transform = self._transform(format=kind, atom=atom, c=c)
+        with Path(path).open("wb") as file:
+            file.writelines(transform.npy() if kind == "npy" else transform.csv())
+
+    def _transform(self, **query: Any) -> Transform:
+        return Transform(self._fitted, self._spec, self._table, parse(TransformQuery, query))
+
+
+def fit(spec: Mapping[str, Any], *, progress: Callable[[Progress], None] | None = None) -> Solution:
+    """Solve a game, and keep what it takes to predict, attack and transform afterwards."""
+    return Solution(spec, progress)
+
+
+def solve(
+    spec: Mapping[str, Any], *, progress: Callable[[Progress], None] | None = None
+) -> dict[str, Any]:
+    """Solve a game. float64 arrays and CSR matrices in `spec` are neither copied nor changed.
+
+    `data.X` may also be a data frame, and `data.dataset` a data frame or the path of a file.
+    `progress` is called with each step's `fraction`, `iteration`, `residual` and `seconds`.
+    """
+    return Solution(spec, progress).result
+
+
+def open_spec(model: type[Request], raw: Any) -> tuple[Request, Table | None, list[Notice]]:
+    """The parsed spec, the table that it names, and the warnings from reading that."""
+    raw = without_frame_as_X(raw)
+    data = raw.get("data") if isinstance(raw, Mapping) else None
+    if not isinstance(data, Mapping) or (source := data.get("dataset")) is None:
+        return parse(model, raw), None, []
+    return parse(model, with_data(raw, dataset=_LOCAL)), *open_table(source, "/data/dataset")
+
+
+def _open_rows(
+    model: type[Request], rows: Any, fields: Mapping[str, Any]
+) -> tuple[Request, Table | None, list[Notice]]:
+    raw = {**fields, **({"dataset": rows} if isinstance(rows, Table) else rows_request(rows))}
+    if "dataset" not in raw:
+        return parse(model, raw), None, []
+    return parse(model, {**raw, "dataset": _LOCAL}), *open_table(raw["dataset"], "/dataset")
+
+
+def open_table(source: Any, pointer: str, **options: Any) -> tuple[Table, list[Notice]]:
+    """`options` say how to read a file."""
+    if isinstance(source, Table):
+        return source, []
+    if is_frame(source):
+        from app.datasets.frames import from_frame
+
+        return from_frame(source, pointer=pointer), []
+    if not isinstance(source, str | os.PathLike):
+        raise InvalidInput.at(pointer, "Must be a data frame, or the path of a file.")
+    from app.datasets.options import ReadOptions
+    from app.datasets.reading import read_table
+
+    path = existing_file(source, pointer)
+    table, description = read_table(path, path.name, parse(ReadOptions, options))
+    return table, list(description.warnings)
+
+
+def _with_warnings(answer: dict[str, Any], notices: list[Notice]) -> dict[str, Any]:
+    answer["warnings"][:0] = [{"code": each.code, "message": each.message} for each in notices]
+    return answer
