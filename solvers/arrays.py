@@ -16,3 +16,13 @@ Matrix: TypeAlias = Any
 def take_rows(value: PerRow, rows: slice | Indices) -> PerRow:
     """The part of a per-row value that belongs to `rows`."""
     return value[rows] if isinstance(value, np.ndarray) else value
+
+
+def chunks(count: int, cells_each: int, cells: int = 1 << 15) -> list[slice]:
+    """Slices of `count` items that hold about `cells` numbers, so temporaries stay in cache."""
+    size = max(1, cells // max(1, cells_each))
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def weighted_sum(weights: PerRow, values: Array) -> float:
+    return float(weights @ values if isinstance(weights, np.ndarray) else weights * values.sum())

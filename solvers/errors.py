@@ -21,3 +21,11 @@ class InvalidGame(SolverError):
         self.args = (field, message, cell)
         self.field = field
         self.cell = cell
+
+
+def overflow() -> SolverError:
+    return SolverError(
+        "overflow",
+        "The numbers in this game overflow floating point. Rescale the features, labels, "
+        "targets, weights or prior so that they are nearer to 1.",
+    )

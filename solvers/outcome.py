@@ -7,8 +7,15 @@ from solvers.arrays import Array
 from solvers.settings import Concept
 
 StopReason: TypeAlias = Literal[
-    "tolerance", "max_iterations", "time_limit", "diverged", "stalled", "baseline"
+    "tolerance",
+    "max_iterations",
+    "time_limit",
+    "diverged",
+    "stalled",
+    "integration_error",
+    "baseline",
 ]
+Optimality: TypeAlias = Literal["proved_global", "global_search", "local"]
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,7 @@ class Certificate:
     residual: float
     integration_error: float
     # For the Stackelberg concept only.
-    optimality: Literal["proved_global", "global_search", "local"] | None = None
+    optimality: Optimality | None = None
 
 
 @dataclass(frozen=True)

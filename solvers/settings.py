@@ -28,3 +28,6 @@ class Settings:
     device: str | None = None  # bayes_adam
     starts: int | None = None  # leader
     rounds: int | None = None  # nash_at_mean: fixed-point rounds in place of the exact solve
+
+
+METHOD_OPTIONS = ("step", "optimizer", "batch_size", "epochs", "tune", "device", "starts", "rounds")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from solvers.arrays import Array, Indices, Matrix, PerRow, take_rows
-from solvers.game.constraints import Constraint
+from solvers.game.constraints import Box, Constraint
 from solvers.game.losses import SQUARED, Loss
 from solvers.game.priors import Prior
 
@@ -32,6 +32,11 @@ class Game:
     share: float = 1.0
     relative_prior: bool = False
     standardize: bool = False
+
+    def bounds(self) -> tuple[float | Array, float | Array]:
+        """The adversary's box, which is endless if it has none."""
+        box = self.constraint if isinstance(self.constraint, Box) else Box()
+        return box.lower, box.upper
 
     def take(self, rows: slice | Indices) -> "Game":
         """The same game on some of the rows."""

@@ -34,6 +34,10 @@ class Loss(ABC):
     def settle(self, start: Array, pull: Array, target: PerRow) -> Settled:
         """Solve u + pull · slope(u) = start, for pull ≥ 0."""
 
+    def settled_value(self, u: Array, slope: Array, target: PerRow) -> Array:
+        """The loss at a settled score, where u − target may be lost to rounding."""
+        return self.value(u, target)
+
 
 class Squared(Loss):
     name = "squared"
@@ -49,6 +53,9 @@ class Squared(Loss):
     def settle(self, start: Array, pull: Array, target: PerRow) -> Settled:
         kept = 1 / (1 + 2 * pull)
         return Settled((start + 2 * pull * target) * kept, 2 * kept * (start - target), 2.0, 0.0)
+
+    def settled_value(self, u: Array, slope: Array, target: PerRow) -> Array:
+        return slope**2 / 4
 
 
 class Logistic(Loss):
@@ -95,6 +102,10 @@ class SmoothHinge(Loss):
         curved = (unclipped > 0) & (unclipped <= 1)
         score = np.where(curved, target * (1 - shortfall), start + target * pull * shortfall)
         return Settled(score, -target * shortfall, curved.astype(float), 0.0)
+
+    def settled_value(self, u: Array, slope: Array, target: PerRow) -> Array:
+        value: Array = slope**2 / 2 + np.maximum(-target * u, 0)
+        return value
 
 
 def _softplus(x: Array) -> Array:

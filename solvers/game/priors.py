@@ -78,7 +78,9 @@ class Finite(Discrete):
     probabilities: Array  # (K,)
 
     def support(self) -> tuple[Array, Array]:
-        return self.atoms.reshape(len(self.atoms), -1), self.probabilities / self.probabilities.sum()
+        return self.atoms.reshape(
+            len(self.atoms), -1
+        ), self.probabilities / self.probabilities.sum()
 
     def row_parameters(self) -> list[Array]:
         return list(self.atoms) if self.atoms.ndim == 2 else []

@@ -1,0 +1,75 @@
+"""Judges an answer, whatever method it came from."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arena import Arena
+from solvers.arrays import Array
+from solvers.fields.fixed import quadratic_objective
+from solvers.fields.landscape import Landscape
+from solvers.fields.point import Aftermath, Goal, Objective, Point
+from solvers.game.losses import SQUARED
+from solvers.outcome import Certificate
+from solvers.search.corners import corner_residual
+from solvers.search.descent import cost_noise, descend, newton_step
+from solvers.search.refine import integration_target
+
+# A saving below this share of the cost is found to rounding by one Newton step.
+_TINY_SAVING = 1e-13
+
+
+class Judgement(NamedTuple):
+    certificate: Certificate
+    learner_cost: float
+    aftermath: Aftermath
+
+
+def judge(landscape: Landscape, theta: Array, goal: Goal, tolerance: float) -> Judgement:
+    """θ against the adversary's best response, which by construction has no gap."""
+    point, error = landscape.integrate(theta, goal, integration_target(tolerance))
+    residual = point.residual
+    if goal == "stackelberg" and landscape.kinked and tolerance / 2 < residual < np.inf:
+        radius = max(min(tolerance, 1e-9) / 4, 1e-14)
+        residual = corner_residual(landscape.objective(goal), point, radius)[0]
+    if landscape.arena.sampled:
+        error = _sampling_error(landscape.arena, point, goal)
+    field = landscape.exact
+    refit = field.at(theta, "refit")
+    gap = learner_gap(refit, lambda: field.frozen(theta))
+    certificate = Certificate(gap, 0.0, share_of_cost(gap, refit), residual, error)
+    return Judgement(certificate, float(point.cost), field.aftermath(theta))
+
+
+def learner_gap(point: Point, make_objective: Callable[[], Objective]) -> float:
+    """What the learner saves by minimising its convex cost against fixed matrices, from `point`."""
+    if not np.isfinite(point.cost + point.residual):
+        return np.inf
+    arena, rough = point.arena, point.residual < 1e-7
+    step = newton_step(point, point.linearization.curvature, 0.05 if rough else 1e-6)
+    quadratic = quadratic_objective(point)
+    saving = -float(step @ (point.gradient + point.linearization.curvature.dot(step) / 2))
+    if arena.game.learner_loss is SQUARED and not np.any(arena.metric.ridge):
+        return max(0.0, min(saving, point.cost))
+    if saving <= _TINY_SAVING * point.cost and rough:
+        return max(0.0, saving)
+    objective = quadratic if arena.game.learner_loss is SQUARED else make_objective()
+    start = best = objective(point.theta)
+    for lower in descend(objective, start, 1e-9):
+        gain, best = best.cost - lower.cost, lower
+        if gain <= _TINY_SAVING * start.cost:
+            break
+    return max(0.0, min(start.cost - best.cost, point.cost))
+
+
+def share_of_cost(gap: float, point: Point) -> float:
+    """0 where the cost is 0 to rounding."""
+    return float(gap / point.cost) if point.cost > 10 * cost_noise(point) else 0.0
+
+
+def _sampling_error(arena: Arena, point: Point, goal: Goal) -> float:
+    """One standard error of the residual, from a second set of draws."""
+    other = Arena(arena.game, arena.design, arena.seed + 1, arena.samples)
+    again = Landscape(arena.with_law(other.law.scaled(arena.prior_scale))).objective(goal)
+    return point.relative(again(point.theta).gradient - point.gradient) / np.sqrt(2)

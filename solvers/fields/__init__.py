@@ -1,0 +1,1 @@
+"""The learner's first-order conditions as functions of its parameters alone."""

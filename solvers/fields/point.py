@@ -1,0 +1,115 @@
+"""What a field says at one θ."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from solvers.arena import Arena
+from solvers.arrays import Array, PerRow
+from solvers.linalg.curvature import Curvature
+
+# With the adversary answering θ, the gradient of the learner's cost and its derivative:
+#   bayes_nash   the gradient holds the answer fixed; its derivative lets the answer follow θ
+#   stackelberg  both let the answer follow θ
+#   refit        both hold the answer fixed
+Goal: TypeAlias = Literal["bayes_nash", "stackelberg", "refit"]
+
+# A perfect fit leaves only rounding in the slopes, so this share of the labels counts as a term.
+LABEL_SHARE = 1e-4
+
+
+class Linearization(NamedTuple):
+    curvature: Curvature
+    # For bayes_nash: the derivative of the gradient in log τ, where τ scales the prior.
+    drift: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    arena: Arena
+    theta: Array
+    cost: float
+    gradient: Array
+    # The squared size of the rows' terms in the gradient, before they cancel.
+    term_squares: float
+    linearize: Callable[[], Linearization]
+
+    @classmethod
+    def penalised(
+        cls,
+        arena: Arena,
+        theta: Array,
+        loss: float,
+        loss_gradient: Array,
+        slope_squares: float,
+        linearize: Callable[[], Linearization],
+    ) -> "Point":
+        """Adds the penalty to sums over rows."""
+        pull = arena.penalty * theta
+        terms = slope_squares / arena.game.learner_loss.max_curvature
+        return cls(arena, theta, loss + pull @ theta, loss_gradient + 2 * pull, terms, linearize)
+
+    @cached_property
+    def linearization(self) -> Linearization:
+        return self.linearize()
+
+    @cached_property
+    def size(self) -> float:
+        """What the gradient is measured against."""
+        penalty = self.arena.metric.dual_norm(2 * self.arena.penalty * self.theta)
+        return float(np.sqrt(max(self.term_squares, 0) + penalty**2))
+
+    @cached_property
+    def multiplier(self) -> float:
+        """The μ ≥ 0 of the learner's ball that makes gradient + μ w smallest."""
+        if not self.arena.on_boundary(self.theta):
+            return 0.0
+        normal = self.arena.is_weight * self.theta
+        whitened = self.arena.metric.solve(normal)
+        return max(0.0, -float(whitened @ self.gradient / (whitened @ normal)))
+
+    @cached_property
+    def residual(self) -> float:
+        gradient = self.gradient
+        if self.multiplier:
+            gradient = gradient + self.multiplier * self.arena.is_weight * self.theta
+        return self.relative(gradient)
+
+    def relative(self, gradient: Array) -> float:
+        """The whitened length of a gradient over `size`; infinite if it is not a number."""
+        length = self.arena.metric.dual_norm(gradient)
+        if not np.isfinite(length + self.size + self.cost):
+            return np.inf
+        return length / max(self.size, length) if length else 0.0
+
+
+def slope_squares(slope: Array, curvature: PerRow, y: PerRow) -> Array:
+    return slope**2 + (LABEL_SHARE * curvature * y) ** 2
+
+
+class Aftermath(NamedTuple):
+    """What the adversary's best response does, in expectation."""
+
+    adversary_cost: float
+    error: float  # mean squared error, or the error rate for a margin loss
+    scores_before: Array
+    scores_after: Array
+    amounts: Array | None = None  # (n,) rows move by −amounts · v; or else
+    shifts: Array | None = None  # (n, p)
+
+
+Objective: TypeAlias = Callable[[Array], Point]
+
+
+class Field(Protocol):
+    """The game with the adversary's best response put in, by one rule for expectations."""
+
+    def at(self, theta: Array, goal: Goal, tau: float = 1.0) -> Point: ...
+
+    def frozen(self, theta: Array) -> Objective:
+        """The learner's cost while the adversary keeps its answer to θ."""
+
+    def aftermath(self, theta: Array) -> Aftermath: ...

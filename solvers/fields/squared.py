@@ -1,0 +1,201 @@
+"""Squared losses with one law of c for each of a few groups of rows.
+
+With t = 1/(1 + ρc), γ = c·t and k = ργ = 1 − t, a row's error after its move is t·e + k·q, where
+e = s − y and q = target − y, and a = γ·(e − q). So the data enters only through a few sums, which
+Gram matrices give without a pass over the rows, and the prior through the moments of t and γ.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arena import Arena
+from solvers.arrays import Array, PerRow, weighted_sum
+from solvers.fields.fixed import quadratic_objective
+from solvers.fields.point import LABEL_SHARE, Aftermath, Goal, Linearization, Objective, Point
+from solvers.game.groups import Groups
+from solvers.linalg.curvature import Curvature
+
+
+class ErrorSums(NamedTuple):
+    """Weighted sums over a group's rows that depend on θ."""
+
+    Ze: Array
+    ee: float
+    eq: float
+
+
+class GroupData:
+    """Weighted sums over a group's rows."""
+
+    def __init__(self, arena: Arena, weights: PerRow) -> None:
+        self._design, self.weights = arena.design, weights
+        y, q = arena.game.y, arena.game.target - arena.game.y
+        both = np.stack([y, q])
+        both *= weights
+        self.Zy, self.Zq = arena.design.gather(both)
+        self.yy, self.qq, self.yq = float(both[0] @ y), float(both[1] @ q), float(both[0] @ q)
+
+    @cached_property
+    def gram(self) -> Array:
+        return self._design.gram(self.weights)
+
+    def sums_from_gram(self, theta: Array) -> ErrorSums:
+        Ze = self.gram @ theta - self.Zy
+        ee = float(theta @ (Ze - self.Zy)) + self.yy
+        return ErrorSums(Ze, max(ee, 0), float(theta @ self.Zq) - self.yq)
+
+
+class SquaredData:
+    """The groups' sums, shared by the fields of every accuracy."""
+
+    def __init__(self, arena: Arena, groups: Groups) -> None:
+        self._arena, self.index, self.first = arena, groups.index, groups.first
+        self.groups = [
+            GroupData(arena, arena.row_weights * (1.0 if self.index is None else self.index == g))
+            for g in range(len(groups.first))
+        ]
+        self._scored: tuple[Array, Array] | None = None
+        self._summed: tuple[Array, list[ErrorSums]] | None = None
+
+    def scores(self, theta: Array) -> Array:
+        if self._scored is None or self._scored[0] is not theta:
+            self._scored = theta, self._arena.design.scores(theta)
+        return self._scored[1]
+
+    def sums_from_rows(self, theta: Array) -> list[ErrorSums]:
+        """Free of the cancellation that Gram matrices suffer."""
+        if self._summed is None or self._summed[0] is not theta:
+            game, sums = self._arena.game, []
+            e, q = self.scores(theta) - game.y, game.target - game.y
+            for group in self.groups:
+                weighted = group.weights * e
+                Ze = self._arena.design.gather(weighted)
+                sums.append(ErrorSums(Ze, float(weighted @ e), float(weighted @ q)))
+            self._summed = theta, sums
+        return self._summed[1]
+
+
+class SquaredField:
+    def __init__(self, arena: Arena, data: SquaredData, level: int, draft: bool) -> None:
+        self._arena, self.data = arena, data
+        self._from_gram = draft and arena.design.direct
+        c, mass = arena.law.take(data.first).nodes(level)
+        self.c = np.ascontiguousarray(np.broadcast_to(c, (len(c), len(data.groups))).T)  # (G, K)
+        self.mass = mass[:, 0]
+
+    def _moments(self, c: Array, reach: float) -> list[list[float]]:
+        """E[γ^i t^j] at [i][j], for i ≤ 3 and j ≤ 4."""
+        t = 1 / (1 + reach * c)
+        gamma, square = c * t, t * t
+        first = self.mass * gamma
+        second = first * gamma
+        left = np.array([self.mass, first, second, second * gamma])
+        right = np.array([np.ones_like(t), t, square, square * t, square * square])
+        moments: list[list[float]] = (left @ right.T).tolist()
+        return moments
+
+    def at(self, theta: Array, goal: Goal, tau: float = 1.0) -> Point:
+        arena, groups = self._arena, self.data.groups
+        v = arena.ease * theta
+        rho = float(theta @ v)
+        if self._from_gram:
+            all_sums = [group.sums_from_gram(theta) for group in groups]
+        else:
+            all_sums = self.data.sums_from_rows(theta)
+        cost = squares = pull = 0.0
+        gradient, moments = np.zeros_like(theta), [self._moments(tau * c, rho) for c in self.c]
+        for group, (Ze, ee, eq), E in zip(groups, all_sums, moments, strict=True):
+            er, qr, floor = ee - eq, eq - group.qq, LABEL_SHARE**2 * group.yy
+            loss = E[0][2] * ee + rho * (2 * E[1][1] * eq + rho * E[2][0] * group.qq)
+            cost += loss
+            if goal == "stackelberg":
+                gradient += 2 * E[0][2] * Ze + 2 * rho * E[1][1] * group.Zq
+                pull += 4 * (E[1][2] * er + rho * E[2][1] * qr)
+                squares += E[0][4] * ee + rho * (2 * E[1][3] * eq + rho * E[2][2] * group.qq)
+                squares += E[0][2] * floor
+            else:
+                gradient += 2 * E[0][1] * Ze + 2 * rho * E[1][0] * group.Zq
+                pull += 2 * (E[1][1] * er + rho * E[2][0] * qr)
+                squares += loss + floor
+
+        def linearize() -> Linearization:
+            return self._linearize(goal, v, rho, pull, all_sums, moments)
+
+        return Point.penalised(arena, theta, cost, gradient - pull * v, 4 * squares, linearize)
+
+    def _linearize(
+        self,
+        goal: Goal,
+        v: Array,
+        rho: float,
+        pull: float,
+        all_sums: list[ErrorSums],
+        moments: list[list[list[float]]],
+    ) -> Linearization:
+        """The Jacobian is Σ bend · Gram + a diagonal + column vᵀ − v rowᵀ."""
+        arena, groups = self._arena, self.data.groups
+        # Each group adds a mix of its Ze, its Zq and v to the column, the row and the drift.
+        mixed, bends = np.zeros((3, len(v))), []
+        for group, (Ze, ee, eq), E in zip(groups, all_sums, moments, strict=True):
+            er, qr = ee - eq, eq - group.qq
+            if goal == "bayes_nash":
+                bends.append(2 * E[0][1])
+                pull_rho = 2 * (E[2][1] * (qr - 2 * er) - rho * E[3][0] * qr)
+                pull_tau = 2 * (E[1][2] * er + rho * E[2][1] * (2 * qr - er))
+                mix = [
+                    [-4 * E[1][1], 4 * E[1][1], -2 * pull_rho],
+                    [4 * E[1][1], 2 * (rho * E[2][0] - E[1][1]), 0],
+                    [-2 * rho * E[1][1], 2 * rho * E[1][1], -pull_tau],
+                ]
+            elif goal == "stackelberg":
+                bends.append(2 * E[0][2])
+                pull_rho = 4 * (E[2][2] * (qr - 3 * er) - 2 * rho * E[3][1] * qr)
+                on_q = 4 * (E[1][2] - rho * E[2][1])
+                mix = [[-8 * E[1][2], on_q, -2 * pull_rho], [8 * E[1][2], -on_q, 0], [0, 0, 0]]
+            else:
+                bends.append(2.0)
+                mean = 2 * E[1][0]
+                mix = [[-mean, mean, 2 * E[2][0] * (er - qr)], [mean, -mean, 0], [0, 0, 0]]
+            mixed += np.array(mix) @ np.array([Ze, group.Zq, v])
+        diagonal = 2 * arena.penalty - (0 if goal == "refit" else pull) * arena.ease
+        left, right = np.array([mixed[0], -v]), np.array([v, mixed[1]])
+        pairs = list(zip(bends, groups, strict=True))
+        if arena.design.direct:
+            core = _total([bend * group.gram for bend, group in pairs])
+            return Linearization(
+                Curvature(arena.design, diagonal, None, core, left, right), mixed[2]
+            )
+        weights = sum(bend * group.weights for bend, group in pairs)
+        return Linearization(
+            Curvature(arena.design, diagonal, weights, None, left, right), mixed[2]
+        )
+
+    def frozen(self, theta: Array) -> Objective:
+        return quadratic_objective(self.at(theta, "refit"))
+
+    def aftermath(self, theta: Array) -> Aftermath:
+        game, index, rho = self._arena.game, self.data.index, self._arena.reach(theta)
+        table = np.array([self._moments(c, rho) for c in self.c])
+
+        def moment(i: int, j: int) -> PerRow:
+            return float(table[0, i, j]) if index is None else table[:, i, j][index]
+
+        scores = self.data.scores(theta)
+        e, q = scores - game.y, game.target - game.y
+        error = weighted_sum(moment(0, 2), e * e) + 2 * rho * weighted_sum(moment(1, 1), e * q)
+        error += rho**2 * weighted_sum(moment(2, 0), q * q)
+        miss = np.subtract(e, q, out=e)
+        amounts = moment(1, 0) * miss
+        if rho > 0:
+            cost = float(amounts @ miss)
+        else:
+            cost = weighted_sum(self._arena.law.moments()[0], miss * miss)
+        return Aftermath(cost, max(error, 0) / len(e), scores, scores - rho * amounts, amounts)
+
+
+def _total(matrices: list[Array]) -> Array:
+    for matrix in matrices[1:]:
+        matrices[0] += matrix
+    return matrices[0]

@@ -1,0 +1,1 @@
+"""Linear algebra on the data matrix, direct or matrix-free."""

@@ -1,0 +1,171 @@
+"""The matrix Z = [(X − center) / spread, 1] that the game is played on."""
+
+from functools import cached_property
+
+import numpy as np
+
+from solvers.arrays import Array, Indices, Matrix, PerRow, chunks
+from solvers.linalg.columns import BLOCK_CELLS, ColumnMoments, column_moments
+
+# Up to this many cells Z is simply built. Beyond it, X is used in place.
+_COPY_LIMIT = 6_000_000
+
+
+def is_direct(X: Matrix) -> bool:
+    """Whether m x m matrices are affordable; otherwise linear systems are solved matrix-free."""
+    n, m = X.shape
+    return bool(m <= 400 or m <= min(2 * n, 4000 if isinstance(X, np.ndarray) else 1500))
+
+
+class Design:
+    """Z has n rows and p columns: the m features, then a column of ones for an intercept."""
+
+    def __init__(
+        self,
+        X: Matrix,
+        intercept: bool,
+        *,
+        centered: bool = False,
+        scaled: bool = False,
+        units: tuple[Array, Array] | None = None,
+    ) -> None:
+        """`units` gives center and spread, in place of working them out from X."""
+        self.X = X
+        self.intercept = intercept
+        self.n: int = X.shape[0]
+        self.m: int = X.shape[1]
+        self.p = self.m + intercept
+        self.sparse = not isinstance(X, np.ndarray)
+        self.direct = is_direct(X)
+        self._large = self.sparse or self.n * self.m > _COPY_LIMIT
+        self.center, self.spread = units or (np.zeros(self.m), np.ones(self.m))
+        if centered:
+            self.center = self.moments.mean
+        if scaled:
+            self.spread = np.sqrt(np.where(self.moments.variance > 0, self.moments.variance, 1))
+        self._factor = 1 / self.spread
+        if centered:
+            self._factor[self.moments.variance == 0] = 0
+        self._plain = not (intercept or centered or scaled or units)
+
+    @cached_property
+    def moments(self) -> ColumnMoments:
+        # On large data the same pass yields the Gram matrix.
+        return column_moments(self.X, scatter=self._large and self.direct)
+
+    @cached_property
+    def _built(self) -> Array | None:
+        return None if self._large else self.block(slice(None))
+
+    def block(self, rows: slice | Indices) -> Array:
+        """Dense rows of Z, which the caller must not write to."""
+        part: Array = self.X[rows].toarray() if self.sparse else self.X[rows]
+        if self._plain:
+            return part
+        block = np.empty((len(part), self.p))
+        features = np.subtract(part, self.center, out=block[:, : self.m])
+        features *= self._factor
+        block[:, self.m :] = 1
+        return block
+
+    def scores(self, theta: Array) -> Array:
+        """Z θ, for θ of shape (p,) or (p, k)."""
+        if self._built is not None:
+            return self._built @ theta
+        weights = (theta[: self.m].T * self._factor).T
+        scores: Array = self.X @ weights
+        if not self._plain:
+            scores += theta[self.m :].sum(axis=0) - self.center @ weights
+        return scores
+
+    def gather(self, values: Array) -> Array:
+        """values · Z, for values of shape (n,) or (k, n)."""
+        if self._built is not None:
+            return values @ self._built
+        sums: Array = (self.X.T @ values.T).T if self.sparse else values @ self.X
+        if self._plain:
+            return sums
+        total = values.sum(axis=-1, keepdims=True)
+        features = (sums - total * self.center) * self._factor
+        return np.concatenate([features, total], axis=-1) if self.intercept else features
+
+    def gram(self, weights: PerRow) -> Array:
+        """Zᵀ diag(weights) Z."""
+        if not isinstance(weights, np.ndarray):
+            return weights * self._unit_gram
+        if self.sparse:
+            return self._sparse_gram(weights)
+        gram = np.zeros((self.p, self.p))
+        roots = np.sqrt(weights) if weights.min() >= 0 else None
+        for rows in chunks(self.n, self.p, max(BLOCK_CELLS, 512 * self.p)):
+            block = self.block(rows) if self._built is None else self._built[rows]
+            if roots is None:
+                gram += (block.T * weights[rows]) @ block
+            else:
+                # A product of a matrix with itself takes half the work.
+                block = block * roots[rows, None]
+                gram += block.T @ block
+        return gram
+
+    def column_squares(self, weights: PerRow) -> Array:
+        """The diagonal of `gram`."""
+        if not isinstance(weights, np.ndarray):
+            mean, variance, _ = self.moments
+            squares = (variance + (mean - self.center) ** 2) * self._factor**2
+            return np.asarray(weights * self.n * np.append(squares, [1.0] * self.intercept))
+        if self.sparse:
+            total, sums = weights.sum(), self.X.T @ weights
+            squares = self.X.power(2).T @ weights + self.center * (total * self.center - 2 * sums)
+            return np.append(np.maximum(squares, 0) * self._factor**2, [total] * self.intercept)
+        parts = chunks(self.n, self.p, BLOCK_CELLS)
+        return np.asarray(sum(weights[rows] @ self.block(rows) ** 2 for rows in parts))
+
+    def kernel(self, column_weights: Array) -> Array:
+        """Z diag(column_weights) Zᵀ over the m features, for weights ≥ 0."""
+        if (column_weights == column_weights[0]).all():
+            return np.asarray(column_weights[0] * self._unit_kernel)
+        return self._kernel(column_weights)
+
+    @cached_property
+    def _unit_kernel(self) -> Array:
+        if self._built is None:
+            return self._kernel(np.ones(self.m))
+        return self._built[:, : self.m] @ self._built[:, : self.m].T
+
+    def _kernel(self, column_weights: Array) -> Array:
+        factor = self._factor * np.sqrt(column_weights)
+        if self.sparse:
+            scaled, shift = self.X.multiply(factor).tocsr(), self.center * factor
+            cross = scaled @ shift
+            return np.asarray(
+                (scaled @ scaled.T).toarray() - cross - cross[:, None] + shift @ shift
+            )
+        kernel = np.zeros((self.n, self.n))
+        for columns in chunks(self.m, self.n, max(BLOCK_CELLS, 512 * self.n)):
+            block = (self.X[:, columns] - self.center[columns]) * factor[columns]
+            kernel += block @ block.T
+        return kernel
+
+    @cached_property
+    def _unit_gram(self) -> Array:
+        if self._built is not None:
+            return self._built.T @ self._built
+        mean, _, scatter = self.moments
+        if scatter is None:
+            return self.gram(np.ones(self.n))
+        return self._assemble(scatter, mean, self.n)
+
+    def _sparse_gram(self, weights: Array) -> Array:
+        products = (self.X.T @ self.X.multiply(weights[:, None]).tocsr()).toarray()
+        sums, total = self.X.T @ weights, weights.sum()
+        gram = self._assemble(products, np.zeros(self.m), total)
+        shift = np.append(-self.center * self._factor, [1.0] * self.intercept)
+        cross = np.outer(np.append(sums * self._factor, [0.0] * self.intercept), shift)
+        return np.asarray(gram + cross + cross.T)
+
+    def _assemble(self, scatter: Array, origin: Array, total: float) -> Array:
+        """The Gram matrix of rows with this scatter about `origin`, taken as their mean."""
+        row = np.append((origin - self.center) * self._factor, [1.0] * self.intercept)
+        gram = total * np.outer(row, row)
+        gram[: self.m, : self.m] += scatter * np.outer(self._factor, self._factor)
+        return gram

@@ -1,0 +1,1 @@
+"""The best response of the adversary to a model, for each kind of constraint."""

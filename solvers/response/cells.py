@@ -1,0 +1,22 @@
+"""Moved rows written out in full, for the constraints under which a move is not rank one."""
+
+from typing import NamedTuple
+
+from solvers.arrays import Array
+from solvers.response.reaction import Reaction
+
+
+class Cells(NamedTuple):
+    """K values of c against r rows."""
+
+    rows: slice
+    c: Array  # (K, r) or (K, 1)
+    mass: Array  # (K, r) or (K, 1)
+    reaction: Reaction  # (K, r)
+    unmoved: Array  # (r, p)
+    moved: Array  # (K, r, p)
+    # (K, r or 1, p): how much of a further move each coordinate takes. 0 or 1 in a box.
+    freedom: Array
+    reach: Array  # (K, r or 1): ρ over the coordinates that are still free
+    # Under a ball: (K,) whether it binds.
+    binding: Array | None = None

@@ -1,0 +1,1 @@
+"""Root finding and minimisation on a field, shared by the methods."""

@@ -1,0 +1,92 @@
+"""Newton's method on the first-order conditions, with the learner's ball as one more equation.
+
+The ball adds one unknown ξ: above 0 it is the multiplier, scaled; below 0 it is the slack.
+"""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from solvers.arena import Arena
+from solvers.arrays import Array
+from solvers.fields.point import Objective, Point
+from solvers.linalg.systems import System, bordered_system
+from solvers.search.descent import forcing
+
+
+class Conditions:
+    """Equations in x = (θ, ξ if there is a ball, log τ). The last one is the caller's."""
+
+    def __init__(self, point: Point) -> None:
+        self.arena: Arena = point.arena
+        self.p = self.arena.design.p
+        self._ball = self.arena.radius < np.inf
+        self.size = self.p + self._ball + 1
+        self._unit = 1.0
+        if self._ball and (normal := self.arena.is_weight * point.theta).any():
+            self._unit = float(normal @ normal / (normal @ self.arena.metric.solve(normal)))
+
+    def unknowns(self, point: Point, log_tau: float = 0.0) -> Array:
+        extra = [point.multiplier / self._unit or self._excess(point.theta)] if self._ball else []
+        return np.concatenate([point.theta, extra, [log_tau]])
+
+    def theta(self, x: Array) -> Array:
+        """A feasible θ."""
+        return self.arena.project(x[: self.p].copy(), onto_boundary=self._ball and x[self.p] > 0)
+
+    def fixed_tau(self) -> Array:
+        """The row that keeps τ where it is."""
+        row = np.zeros(self.size)
+        row[-1] = 1
+        return row
+
+    def linearize(self, point: Point, x: Array, last_row: Array) -> tuple[System, Array]:
+        """The Jacobian and the values of the equations; the last value is left at 0."""
+        arena, p = self.arena, self.p
+        curvature, drift = point.linearization
+        values = np.zeros(self.size)
+        values[:p] = point.gradient
+        columns, rows = np.zeros((self.size - p, p)), np.zeros((self.size - p, self.size))
+        rows[-1] = last_row
+        if drift is not None:
+            columns[-1] = drift
+        shift: Array | float = 0.0
+        if self._ball:
+            normal, binds = arena.is_weight * point.theta, x[p] > 0
+            shift = max(x[p], 0) * self._unit * arena.is_weight
+            values[:p] += shift * point.theta
+            values[p] = self._excess(point.theta) - min(x[p], 0)
+            columns[0] = binds * self._unit * normal
+            rows[0, :p], rows[0, p] = normal / arena.radius**2, -float(not binds)
+        return bordered_system(curvature, arena.metric, shift, columns, rows), values
+
+    def _excess(self, theta: Array) -> float:
+        return ((self.arena.weight_norm(theta) / self.arena.radius) ** 2 - 1) / 2
+
+
+def polish(
+    objective: Objective, point: Point, goal: float, steps: int = 30
+) -> Generator[Point, None, Point]:
+    """Yields points of falling residual until it meets `goal` or no step helps."""
+    conditions = Conditions(point)
+    for _ in range(steps):
+        if not goal < point.residual < np.inf:
+            break
+        x = conditions.unknowns(point)
+        system, values = conditions.linearize(point, x, conditions.fixed_tau())
+        step = system.solve(values, forcing(point.residual, goal))
+        # Near the limit of rounding, a shorter step is no better than a whole one.
+        for length in (1, 0.5, 0.2, 0.05, 0.01, 1e-3) if point.residual > 1e-11 else (1,):
+            trial = objective(conditions.theta(x - length * step))
+            if trial.relative(trial.gradient) < np.inf and _is_nearer(trial, point, length):
+                break
+        else:
+            break
+        point = trial
+        yield point
+    return point
+
+
+def _is_nearer(trial: Point, point: Point, length: float) -> bool:
+    # Compared on one scale, or a point could look better for having larger terms.
+    return trial.residual * trial.size <= (1 - 0.1 * length) * point.residual * point.size

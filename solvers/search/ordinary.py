@@ -1,0 +1,83 @@
+"""The fit without an adversary."""
+
+import numpy as np
+
+from solvers.arena import Arena
+from solvers.arrays import Array
+from solvers.errors import SolverError, overflow
+from solvers.fields.fixed import unmoved_objective
+from solvers.game.losses import LOGISTIC, SQUARED
+from solvers.linalg.metric import DenseMetric
+from solvers.search.descent import descend
+
+
+def ordinary_fit(arena: Arena, goal: float, label_sums: Array | None = None) -> Array:
+    """The θ of least cost, and of least ‖w‖ among equals. `label_sums` is Zᵀ(weights · y)."""
+    game, metric = arena.game, arena.metric
+    objective = unmoved_objective(arena)
+    theta = np.zeros(arena.design.p)
+    if game.learner_loss is SQUARED and isinstance(metric, DenseMetric):
+        if label_sums is None:
+            label_sums = arena.design.gather(arena.row_weights * game.y)
+        theta = metric.solve(2 * label_sums)
+        theta += metric.solve(2 * label_sums - metric.unfloored @ theta)
+        if metric.independence > 1e-4 and arena.weight_norm(theta) <= arena.radius:
+            return _finite(theta)
+        theta = arena.project(theta)
+    _require_both_labels(arena)
+    point = objective(theta)
+    for better in descend(objective, point, goal):
+        _require_overlap(arena, better.theta, better.theta - point.theta)
+        point = better
+    if point.residual == np.inf:
+        raise overflow()
+    return least_among_equals(arena, point.theta, arena.is_weight)
+
+
+def least_among_equals(arena: Arena, theta: Array, weights: Array) -> Array:
+    """The θ with the same scores and penalty, in the ball, that has the least Σ weights · θ²."""
+    metric = arena.metric
+    if not (isinstance(metric, DenseMetric) and np.any(metric.ridge)):
+        return theta
+    roots, null = np.sqrt(weights), metric.null_space
+    null = null / np.linalg.norm(null, axis=0)
+    weighed = roots[:, None] * null
+    left, values, right = np.linalg.svd(weighed, full_matrices=False)
+    kept = values > 1e-7 * roots.max()
+    least = theta - null @ ((roots * theta) @ left[:, kept] / values[kept] @ right[kept])
+    return np.asarray(least if arena.weight_norm(least) <= arena.radius else theta)
+
+
+def _finite(theta: Array) -> Array:
+    if not np.isfinite(theta).all():
+        raise overflow()
+    return theta
+
+
+def _require_both_labels(arena: Arena) -> None:
+    game = arena.game
+    if game.learner_loss is LOGISTIC and game.intercept:
+        labels = game.y[np.broadcast_to(arena.row_weights, game.y.shape) > 0]
+        if len(labels) and labels.min() == labels.max():
+            raise SolverError(
+                "one_label",
+                "All rows of positive weight have the same label, so the logistic loss falls for "
+                "ever as the intercept grows. Give rows of both labels, or drop the intercept.",
+            )
+
+
+def _require_overlap(arena: Arena, theta: Array, step: Array) -> None:
+    """A direction that raises some margins and lowers none is one along which the cost never stops."""
+    game = arena.game
+    if game.learner_loss is not LOGISTIC or game.l2 > 0 or arena.radius < np.inf:
+        return
+    counted = np.broadcast_to(arena.row_weights, game.y.shape) > 0
+    for direction in (theta, step):
+        margins = (game.y * arena.design.scores(direction))[counted]
+        if margins.max() > 1e-3 and margins.min() >= -1e-8 * margins.max():
+            raise SolverError(
+                "separable",
+                "The features separate the two labels, in all rows or in some, so without a "
+                "penalty the logistic loss falls for ever as the weights grow and there is no "
+                "ordinary fit to start from. Set l2 above 0, or give the learner a ball.",
+            )
