@@ -47,6 +47,7 @@ def assemble(grid: Grid, options: ReadOptions) -> tuple[Table, Mark]:
     if not grid.columns or not len(grid.columns[0]):
         raise InvalidInput.at("", "The table has no rows of data.")
     given = [" ".join(name.strip(spelling.BLANKS).split()) for name in grid.names or ()]
+    "".join(given).encode()  # JSON can spell half a character, which nothing could store
     given = given or [""] * len(grid.columns)
     names = _unique_names(given, grid.notices)
     parsed = _parse_columns(grid, names, options)

@@ -169,7 +169,7 @@ def _strip_signs(cells: Strings) -> tuple[Strings, NDArray[np.bool_]]:
         (f"^{space}([-+]?){space}(.*?){space}$", r"\1\2"),
     ]
     dressed = ~_matches(cells, r"^[-+]?[0-9.,]+$")
-    changed = cells.filter(dressed)
+    changed = pc.utf8_normalize(cells.filter(dressed), "NFKC")
     for pattern, replacement in rewrites:
         changed = pc.replace_substring_regex(changed, pattern, replacement)
     joined = pc.replace_substring_regex(changed, f"['’{spelling.SPACE}]", "")

@@ -19,6 +19,9 @@ _COUNTER_NAME = re.compile(
     r"|s[lr]?[ ._]*no\.?|serial[ _]?(?:no\.?|number)|__index_level_\d+__)"
 )
 _IDENTIFIER_NAME = re.compile(r"(?i:(?:.*[ _.-])?(?:id|uuid|guid)|id[ _.-].*)|.*[a-z](?:Id|ID)")
+_DATE_NAME = re.compile(r"(?i:(?<![a-z])(?:date|datum|timestamp)(?![a-z]))|[a-z]Date")
+# Dates as a spreadsheet's serial numbers, as yyyymmdd, and as Unix seconds and milliseconds.
+_DATE_RANGES = [(10_000, 80_000), (18_000_101, 22_001_231), (1e8, 5e9), (1e11, 5e12)]
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)? ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
 _DATE = re.compile(
@@ -64,6 +67,10 @@ def _number_reason(name: str | None, values: Array, is_first: bool) -> LeftOut |
         return "empty"
     if (head % 1 > 0).any():
         return None
+    if name and _DATE_NAME.search(name):
+        low, high = np.nanmin(values), np.nanmax(values)
+        if any(first <= low and high <= last for first, last in _DATE_RANGES):
+            return "date"
     named_counter = bool(name and _COUNTER_NAME.fullmatch(name))
     named_identifier = bool(name and _IDENTIFIER_NAME.fullmatch(name))
     unnamed_first = name is None and is_first

@@ -12,11 +12,11 @@ PLACEHOLDERS = frozenset(
 
 CURRENCY = "R\\$|US\\$|[$€£¥₹₩₽₺]|USD|EUR|GBP|CHF"
 SPACE = " \u00a0\u202f\u2009"
-BLANKS = SPACE + "\t\r\n\u3000\u200b\ufeff\x1a"
+BLANKS = SPACE + "\t\r\n\u3000\u200b\ufeff\x1a\0"
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 # Anything that might be a number under some convention.
 NUMERAL = (
-    f"^(?:[-+−–('{SPACE}]|{CURRENCY})*[.,]?[0-9][0-9.,'’{SPACE}]*(?:[eEdD][-+−]?[0-9]+)?"
+    f"^(?:[-+−–('{SPACE}]|{CURRENCY})*[.,]?[0-9０-９][0-9０-９.,．，'’{SPACE}]*(?:[eEdD][-+−]?[0-9]+)?"
     f"(?:[-)%{SPACE}]|{CURRENCY})*$"
 )
 WITH_POINT = (

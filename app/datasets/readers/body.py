@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 from app.datasets.assembly import Grid
 from app.datasets.numerals import Strings, to_numpy, trim
 from app.datasets.options import WHITESPACE
-from app.datasets.readers.layout import Layout, Row
+from app.datasets.readers.layout import Layout
+from app.datasets.readers.shape import Row
 from app.datasets.readers.source import Source
 from app.datasets.spelling import BLANKS, is_numeral, is_word
 from app.datasets.wording import counted, listed

@@ -52,8 +52,7 @@ def read(source: Source) -> Table:
 @dataclass(frozen=True)
 class _Survey:
     lines: int
-    quotes: frozenset[str]  # those that occur
-    has_tabs: bool
+    characters: frozenset[str]  # which occur, of those that the quick way must know about
 
     @classmethod
     def of(cls, path: Path) -> "_Survey":
@@ -64,14 +63,18 @@ class _Survey:
             while chunk := file.read(CHUNK_BYTES):
                 breaks = int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
                 unbroken = 0 if breaks else unbroken + len(chunk)
-                if unbroken >= LONGEST_LINE or b"\0" in chunk:
-                    fault = "a line of many megabytes" if unbroken >= LONGEST_LINE else "zero bytes"
+                if unbroken >= LONGEST_LINE or bytes(512) in chunk:
+                    fault = (
+                        "a line of many megabytes"
+                        if unbroken >= LONGEST_LINE
+                        else "a blanked block"
+                    )
                     raise InvalidInput.at(
                         "", f"The file has {fault}, so it is damaged or is not a text table."
                     )
-                seen |= {mark for mark in "\"'\t" if mark.encode() in chunk}
+                seen |= {mark for mark in "\"'\t\0" if mark.encode() in chunk}
                 lines, last = lines + breaks, chunk[-1:]
-        return cls(lines + (last != b"\n"), frozenset(seen - {"\t"}), "\t" in seen)
+        return cls(lines + (last != b"\n"), frozenset(seen))
 
 
 def _open(path: Path) -> TextIO:
@@ -94,7 +97,7 @@ def _sample(path: Path, skip: int) -> list[str]:
 def _read_regular(path: Path, dialect: Dialect, layout: Layout, survey: _Survey) -> Body | None:
     """The quick way, for files in which every line is one whole row. None for any other."""
     is_spaced = dialect.delimiter == WHITESPACE
-    if dialect.escape or (is_spaced and survey.has_tabs):
+    if dialect.escape or survey.characters & ({"\0", "\t"} if is_spaced else {"\0"}):
         return None
     names = [str(index) for index in range(layout.width)]
     with path.open("rb") as file:
@@ -126,7 +129,7 @@ def _read_regular(path: Path, dialect: Dialect, layout: Layout, survey: _Survey)
     # With spaces, a run of them looks like empty cells. Only empty lines may have those.
     if is_spaced and len({column.null_count for column in table.columns}) > 1:
         return None
-    if dialect.quote in survey.quotes and _has_loose_quotes(path, dialect, table):
+    if dialect.quote in survey.characters and _has_loose_quotes(path, dialect, table):
         return None
     return Body(table.columns, np.arange(layout.first_line, survey.lines))
 

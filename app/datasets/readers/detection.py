@@ -37,7 +37,9 @@ _SUFFIXES: dict[str, Format] = {
     ".svmlight": "libsvm",
 }
 _ARFF = re.compile(r"^[ \t]*@(?:relation|attribute)\s", re.IGNORECASE | re.MULTILINE)
-_JSON = re.compile(r'\s*(?:\[\s*(?:[\[{\]]|[-\d][^\]]*\]\s*(?:\[|$))|\{\s*["}])')
+# White space, and the comment or code fence that comes along when JSON is copied from a page.
+JSON_FILLER = r"(?:\s+|(?://|```).*)*+"
+_JSON = re.compile(JSON_FILLER + r'(?:\[\s*(?:[\[{\]]|[-\d][^\]]*\]\s*(?:\[|$))|\{\s*["}])')
 _LIBSVM = re.compile(r"[-+.,\deE]+(?:\s+qid:\d+)?(?:\s+\d+:[-+.\w]+)+")
 _CLOCK = re.compile(r"\S+\s+\d\d:[0-5]\d")
 

@@ -78,7 +78,8 @@ def detect_dialect(lines: Sequence[str], options: ReadOptions) -> Dialect:
     ]
     best = max(trials, key=lambda trial: trial.merit, default=None)
     spaces = _Trial.of(Dialect(WHITESPACE, quote), lines)
-    if spaces.regular >= 0.6 and spaces.split >= 0.6:
+    # Words alone are split at spaces only if every line agrees.
+    if spaces.regular >= (0.6 if spaces.numeric else 1):
         if best is None or best.split < 0.5:
             return spaces.dialect
         # Numbers lined up with spaces, beside a stray tab or with decimal commas.

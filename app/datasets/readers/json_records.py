@@ -7,11 +7,12 @@ from typing import Any
 from app.datasets.assembly import Grid
 from app.datasets.frames import records_grid, rows_grid, values_column
 from app.datasets.options import ReadLimits
+from app.datasets.readers.detection import JSON_FILLER
 from app.datasets.readers.source import Source
 from app.datasets.table import Table
 from app.errors import InvalidInput
 
-_SPACE = re.compile(r"\s*")
+_SPACE = re.compile(JSON_FILLER)
 
 
 def read(source: Source) -> Table:

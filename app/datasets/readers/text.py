@@ -15,26 +15,40 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROLS = bytes([*range(9), *range(14, 26)])
+_AS_CP1252 = "counterplay-cp1252"
+
+
+def _decode_as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error(_AS_CP1252, _decode_as_cp1252)
 
 
 def as_utf8(source: Source) -> None:
     start = head(source.path, 2**16)
     marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
-    encoding = source.options.encoding or marked or _unmarked_utf16(start)
+    declared = source.options.encoding or marked
+    encoding = declared or _unmarked_utf16(start)
+    errors = "strict"
     if encoding is None:
-        if b"\0" in start or len(start.translate(None, _CONTROLS)) < 0.95 * len(start):
+        if len(start.translate(None, _CONTROLS)) < 0.98 * len(start) - 1:
             raise InvalidInput.at("", f"The file is not a table of a known format. {SUPPORTED}")
-        encoding = "utf-8" if _is_utf8(source.path) else "cp1252"
-        if encoding == "cp1252":
+        is_valid = _is_utf8(source.path)
+        encoding = "utf-8" if is_valid or _is_mostly_utf8(source.path) else "cp1252"
+        if not is_valid:
+            errors = _AS_CP1252
             source.warn(
                 "encoding_guessed",
-                "The file is not UTF-8, so it was read as Windows-1252. "
+                "The file has bytes that are not UTF-8, which were read as Windows-1252. "
                 "If names or categories look wrong, set encoding.",
             )
     source.read_as.encoding = encoding
     has_bare_returns = b"\r" in start.replace(b"\r\n", b"")[:-1]
-    if encoding != "utf-8" or marked or source.options.encoding or has_bare_returns:
-        _transcode(source, encoding)
+    if encoding != "utf-8" or errors != "strict" or declared or has_bare_returns:
+        _transcode(source, encoding, errors)
     if not head(source.path, 2**16).strip() and source.path.stat().st_size <= 2**16:
         raise InvalidInput.at("", "The file is empty.")
 
@@ -59,10 +73,20 @@ def _is_utf8(path: Path) -> bool:
     return True
 
 
-def _transcode(source: Source, encoding: str) -> None:
+def _is_mostly_utf8(path: Path) -> bool:
+    """True of a UTF-8 file into which a few lines from another program were pasted."""
+    balance = 0
+    with path.open(encoding="utf-8", errors="replace") as file:
+        while chunk := file.read(CHUNK_BYTES):
+            beyond_ascii = len(chunk) - len(chunk.encode("ascii", errors="ignore"))
+            balance += beyond_ascii - 2 * chunk.count("\ufffd")
+    return balance >= 0
+
+
+def _transcode(source: Source, encoding: str, errors: str) -> None:
     target = source.scratch / "decoded"
     with (
-        source.path.open(encoding=encoding) as reader,
+        source.path.open(encoding=encoding, errors=errors) as reader,
         target.open("w", encoding="utf-8", newline="") as writer,
     ):
         try:
