@@ -9,16 +9,17 @@ from app.datasets.columns import Column, TextColumn
 from app.datasets.table import Table
 from app.errors import InvalidInput
 from app.specs import moves
-from app.specs.fields import Fault, pointer_to, show
+from app.specs.fields import Fault, name_cell, pointer_to, show
 from app.specs.fitted import Fitted
 from app.specs.new_rows import NewRows, read_new_rows
 from app.specs.priors import PointPrior, build_prior, parameters_of
 from app.specs.requests import AttackRequest
 from app.specs.rows import Rows, as_numbers
 from app.specs.values import AT_LEAST_ZERO, ByLabel, FromColumn, Shift, Target
-from solvers.arrays import Array, Matrix
+from solvers.arrays import Array
 from solvers.attack import Attack
-from solvers.game.constraints import Box, MatrixBall
+from solvers.errors import InvalidGame
+from solvers.game.constraints import MatrixBall
 from solvers.game.game import Game
 from solvers.game.losses import LOSSES
 from solvers.outcome import Notice
@@ -34,7 +35,15 @@ def respond_to_rows(
     fitted: Fitted, request: AttackRequest, table: Table | None = None
 ) -> tuple[NewRows, Attack]:
     rows = read_new_rows(fitted, request, table)
-    return rows, moves.respond(_game(fitted, request, rows), fitted.model, request.atom, request.c)
+    game = _game(fitted, request, rows)
+    try:
+        return rows, moves.respond(game, fitted.model, request.atom, request.c)
+    except InvalidGame as error:
+        detail = error.message
+        if error.cell is not None:
+            row, feature = error.cell
+            detail = f"{name_cell(row, fitted.feature_names[feature])}: {detail}"
+        raise InvalidInput.at(rows.pointer, detail) from None
 
 
 def attack(fitted: Fitted, request: AttackRequest, table: Table | None = None) -> dict[str, Any]:
@@ -85,8 +94,6 @@ def _game(fitted: Fitted, request: AttackRequest, new: NewRows) -> Game:
     y = np.zeros(count) if needs.y is None else needs.y
     rows = Rows(count, None, y, fitted.labels, needs.columns)
 
-    if isinstance(fitted.constraint, Box):
-        _require_inside(fitted.constraint, new, fitted.feature_names)
     loss = LOSSES[adversary.loss or fitted.learner_loss]
     return Game(
         X=new.X,
@@ -145,22 +152,3 @@ class _Needs:
                 raise InvalidInput.at(pointer_to("/y", *fault.path), fault.detail) from None
             place = f"The label of row {int(fault.path[0]) + 1}, counting from 1"
             raise InvalidInput.at(self._rows.pointer, f"{place}: {fault.detail}") from None
-
-
-def _require_inside(box: Box, rows: NewRows, names: list[str]) -> None:
-    X = rows.X
-    for extreme, locate, bound, outside in (
-        (X.min, X.argmin, box.lower, np.less),
-        (X.max, X.argmax, box.upper, np.greater),
-    ):
-        if len(bad := np.flatnonzero(outside(_flat(extreme(axis=0)), bound))):
-            row = int(_flat(locate(axis=0))[bad[0]])
-            raise InvalidInput.at(
-                rows.pointer,
-                f"{show(names[bad[0]])} is {show(X[row, bad[0]])} in row {row + 1}, counting from "
-                "1, which is outside the adversary's box. Mend the row, or solve with a wider box.",
-            )
-
-
-def _flat(values: Matrix) -> Array:
-    return np.ravel(values.toarray() if hasattr(values, "toarray") else values)

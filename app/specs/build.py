@@ -7,7 +7,7 @@ import numpy as np
 from app.datasets.table import Table, TextColumn
 from app.errors import InvalidInput
 from app.specs.features import build_constraint, feature_costs
-from app.specs.fields import pointer_to, show
+from app.specs.fields import name_cell, pointer_to
 from app.specs.labels import Labels, find_labels
 from app.specs.priors import build_prior
 from app.specs.rows import Rows
@@ -75,9 +75,7 @@ class Problem:
             pointer = pointer_to("/data/X", row, self.source.names.index(name))
         else:
             pointer = _POINTERS["constraint"]
-        return InvalidInput.at(
-            pointer, f"{show(name)} in row {row + 1}, counting from 1: {error.message}"
-        )
+        return InvalidInput.at(pointer, f"{name_cell(row, name)}: {error.message}")
 
 
 def build_problem(spec: Spec, table: Table | None = None, rows: Indices | None = None) -> Problem:
@@ -92,9 +90,6 @@ def build_problem(spec: Spec, table: Table | None = None, rows: Indices | None =
         feature_costs=feature_costs(spec.adversary, source, notices),
         constraint=build_constraint(spec.adversary, source),
     )
-    if not np.any(game.learner_weights):
-        detail = "Is 0 for every row, which leaves nothing to learn. Give some row a weight."
-        raise InvalidInput.at("/learner/row_weights", detail)
     options = {name: getattr(spec.solver, name) for name in Solver.model_fields}
     settings = Settings(equilibrium=spec.equilibrium, **options)
     return Problem(spec, source, labels, game, settings, notices)

@@ -109,6 +109,10 @@ def show_some(values: Iterable[Any], most: int = 5) -> str:
     return ", ".join(shown[:most]) + (", …" if len(shown) > most else "")
 
 
+def name_cell(row: int, column: str | int) -> str:
+    return f"{show(column)} in row {row + 1}, counting from 1"
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence that suggests the nearest known word, or nothing."""
     by_case = {name.casefold(): name for name in known}

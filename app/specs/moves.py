@@ -7,7 +7,7 @@ import numpy as np
 from app.errors import InvalidInput
 from solvers.arrays import Array
 from solvers.attack import Attack, attack
-from solvers.errors import SolverError
+from solvers.errors import InvalidGame, SolverError
 from solvers.game.game import Game
 from solvers.outcome import Model
 
@@ -33,12 +33,11 @@ def count_atoms(game: Game) -> int | None:
 def respond(game: Game, model: Model, atom: int | None, c: float | None) -> Attack:
     check_choice(atom, c, count_atoms(game))
     try:
-        with np.errstate(all="ignore"):
-            response = attack(game, model, atom=atom, c=c)
+        return attack(game, model, atom=atom, c=c)
+    except InvalidGame:
+        raise  # only the caller knows which field holds the rows
     except SolverError as error:
         raise InvalidInput.at("", error.message) from None
-    require_finite(response.scores_after)
-    return response
 
 
 def require_finite(values: Array) -> Array:

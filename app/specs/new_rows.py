@@ -10,7 +10,7 @@ from app.datasets.matching import match_names
 from app.datasets.table import Table
 from app.errors import InvalidInput
 from app.specs.bulk import is_sparse, to_matrix
-from app.specs.fields import Fault, listed, pointer_to, show, show_some
+from app.specs.fields import Fault, listed, name_cell, pointer_to, show_some
 from app.specs.fitted import Fitted
 from app.specs.requests import PredictRequest
 from solvers.arrays import Matrix
@@ -36,8 +36,8 @@ class NewRows:
             return None
         column = table.column(found)
         if (gaps := is_missing(column)).any():
-            place = f"{show(name)} is missing in row {int(gaps.argmax()) + 1}, counting from 1"
-            raise InvalidInput.at(self.pointer, f"{place}, and the attack depends on it.")
+            place = name_cell(int(gaps.argmax()), name)
+            raise InvalidInput.at(self.pointer, f"{place}: Is missing, and the attack needs it.")
         return column
 
 

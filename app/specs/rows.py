@@ -8,7 +8,7 @@ import numpy as np
 from app.datasets.columns import Column, TextColumn
 from app.datasets.matching import as_number
 from app.errors import InvalidInput
-from app.specs.fields import Fault, pointer_to, show, show_some
+from app.specs.fields import Fault, name_cell, pointer_to, show, show_some
 from app.specs.labels import Labels
 from app.specs.values import ByLabel, Floor, FromColumn, RowValue, Shift, Target
 from solvers.arrays import Array, Indices, PerRow
@@ -82,8 +82,8 @@ class Rows:
             return code_all(self.columns[pointer])
         except Fault as fault:
             at = int(fault.path[0])
-            row = at if self.kept is None else self.kept[at]
-            place = f"Column {show(value.column)}, row {row + 1}, counting from 1"
+            row = at if self.kept is None else int(self.kept[at])
+            place = name_cell(row, value.column)
             raise InvalidInput.at(pointer, f"{place}: {fault.detail}") from None
 
     def _by_label(

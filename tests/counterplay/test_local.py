@@ -1,0 +1,123 @@
+import copy
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import counterplay
+from tests.support.specs import EXAMPLES, GAMMA, codes, random_rows, random_spec, refusal, tiny_spec
+
+X, Y = random_rows()
+
+
+def weights(spec):
+    return counterplay.solve(spec)["learner"]["weights"]
+
+
+def test_the_public_names_are_these():
+    assert set(counterplay.__all__) == {
+        *(
+            "solve",
+            "fit",
+            "Solution",
+            "practical_spec",
+            "Client",
+            "GameRegressor",
+            "GameClassifier",
+        ),
+        *("CounterplayError", "InvalidInput", "SolveFailed", "LimitExceeded", "NotFound"),
+        *("Conflict", "Forbidden", "QueueFull", "Unauthorized", "Unavailable"),
+        *("JobCancelled", "WaitTimeout"),
+    }
+    assert all(callable(getattr(counterplay, name)) for name in counterplay.__all__)
+
+
+@pytest.mark.parametrize(
+    ("code", "heavy"),
+    [
+        ("import counterplay.cli; counterplay.cli.build_parser()", {"numpy", "pydantic", "rich"}),
+        (f"import counterplay; counterplay.solve({tiny_spec()})", {"torch", "pandas", "fastapi"}),
+    ],
+)
+def test_only_what_is_needed_is_imported(code, heavy):
+    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
+    modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert "counterplay" in modules
+    assert not heavy & set(modules)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [np.ndarray.tolist, np.asfortranarray, sparse.csr_matrix, sparse.coo_array, pd.DataFrame],
+)
+def test_every_kind_of_matrix_gives_the_same_weights(wrap):
+    spec = random_spec(data={"X": wrap(X), "y": pd.Series(Y)})
+    assert_allclose(weights(spec), weights(random_spec()), rtol=1e-7)
+
+
+def test_the_spec_and_its_arrays_are_not_written_to():
+    spec = random_spec(standardize=True, learner={"intercept": True})
+    spec["data"]["X"].flags.writeable = spec["data"]["y"].flags.writeable = False
+    adversary = copy.deepcopy(spec["adversary"])
+    assert counterplay.solve(spec)["converged"]
+    assert spec["adversary"] == adversary
+
+
+def test_numpy_scalars_and_tuples_stand_for_numbers_and_lists():
+    adversary = {
+        "immutable": (0,),
+        "prior": GAMMA | {"shape": np.int64(1)},
+        "target": np.float32(0),
+    }
+    spec = tiny_spec(learner={"l2": np.float32(1)}, adversary=adversary, standardize=np.False_)
+    assert weights(spec) == weights(tiny_spec(adversary={"immutable": [0]}))
+
+
+def test_a_frame_gives_its_names():
+    spec = random_spec(
+        data={"X": pd.DataFrame(X, columns=list("abc"))}, adversary={"immutable": ["b"]}
+    )
+    result = counterplay.solve(spec)
+    assert result["learner"]["feature_names"] == list("abc")
+    assert result["adversary"]["mean_shift"][1] == 0
+
+
+def test_a_file_a_frame_and_a_frame_with_labels_apart_agree():
+    frame = pd.read_csv(EXAMPLES / "loans.csv")
+    results = [
+        counterplay.solve(counterplay.practical_spec(data, "repaid"))
+        for data in (
+            {"dataset": EXAMPLES / "loans.csv", "label": "outcome"},
+            {"dataset": frame, "label": "outcome"},
+            {"X": frame.drop(columns="outcome"), "y": frame["outcome"]},
+        )
+    ]
+    for result in results:
+        assert "missing_values" in codes(result)
+        assert result["learner"]["feature_names"] == results[0]["learner"]["feature_names"]
+        assert_allclose(result["learner"]["weights"], results[0]["learner"]["weights"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("spec", "pointer"),
+    [
+        (None, ""),
+        ({"data": 3, "adversary": tiny_spec()["adversary"]}, "/data"),
+        (tiny_spec() | {"data": {"dataset": "nowhere.csv", "label": 0}}, "/data/dataset"),
+        (tiny_spec() | {"data": {"X": pd.DataFrame({"a": ["x", "y"]})}}, "/data/y"),
+        (tiny_spec() | {"data": {"X": pd.DataFrame({"a": ["x", "y"]}), "y": [1]}}, "/data/y"),
+    ],
+)
+def test_bad_input_is_pointed_at(spec, pointer):
+    assert refusal(counterplay.solve, spec)[0] == pointer
+
+
+def test_a_named_method_brings_its_own_concept_to_the_practical_set_up():
+    data = {"X": X, "y": Y}
+    assert counterplay.solve(counterplay.practical_spec(data, 0))["method"] == "leader"
+    spec = counterplay.practical_spec(data, 0, changes={"solver": {"method": "path"}})
+    assert counterplay.solve(spec)["equilibrium"] == "bayes_nash"
