@@ -1,0 +1,8 @@
+"""Every kind of job, by name."""
+
+from typing import Any
+
+from app.jobs.kind import JobKind
+from app.jobs.solve_kind import SOLVE
+
+KINDS: dict[str, JobKind[Any]] = {kind.name: kind for kind in (SOLVE,)}

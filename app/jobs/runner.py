@@ -1,0 +1,19 @@
+"""What the API needs of whatever runs the jobs."""
+
+from typing import Protocol
+
+
+class Runner(Protocol):
+    def start(self) -> None: ...
+
+    def wake(self) -> None:
+        """A job has been committed. Returns at once, and never fails."""
+
+    def catch_up(self) -> None:
+        """Called every second or so: see to jobs whose wake-up call was lost."""
+
+    def check(self) -> None:
+        """Raise Unavailable if jobs cannot reach a worker."""
+
+    def stop(self) -> None:
+        """Hand running jobs back, and return when that is done."""

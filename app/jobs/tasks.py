@@ -1,0 +1,100 @@
+"""A job's own work: parse it, check it, run it. These are tasks for child processes."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from app import logs
+from app.datasets.table import Table
+from app.errors import CounterplayError
+from app.jobs.kinds import KINDS
+from app.jobs.trace import LiveTrace
+from app.processes.child_main import limit_memory, send_note
+from app.processes.workspace import Workspace
+from app.specs.examples import SPEC_EXAMPLES
+from app.specs.packing import pack, unpack
+from app.specs.parsing import parse
+from app.storage.parts import Part
+from app.web.bodies import Body, parse_body
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A request that has been parsed and stored."""
+
+    kind: str
+    spec: Part
+    dataset_id: str | None
+    time_limit: float | None
+    summary: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Output:
+    parts: dict[str, Part]
+    summary: dict[str, Any]
+    points: list[list[Any]]
+
+
+def draft_job(workspace: Workspace, kind_name: str, body: Body) -> Draft:
+    """A request with inline data is checked here; one with a dataset needs `check_on_table`."""
+    kind = KINDS[kind_name]
+    request = parse_body(kind.request, body, workspace.settings)
+    if request.data.dataset is None:
+        kind.check(request, None, workspace.settings)
+    spec = Part.of_packed(workspace.blobs, pack(request))
+    summary = {"method": request.solver.method, "prior": request.adversary.prior.type}
+    return Draft(kind_name, spec, request.data.dataset, kind.time_limit(request), summary)
+
+
+def check_on_table(workspace: Workspace, kind: str, spec: Part, table: Part) -> None:
+    request = load_request(workspace, kind, spec)
+    KINDS[kind].check(request, load_table(workspace, table), workspace.settings)
+
+
+def run_job(
+    workspace: Workspace, kind: str, spec: Part, table: Part | None, ids: dict[str, Any]
+) -> Output:
+    settings, blobs = workspace.settings, workspace.blobs
+    logs.context.set(ids)
+    trace = LiveTrace(send_note)
+    request = load_request(workspace, kind, spec)
+    finished = KINDS[kind].run(
+        request, load_table(workspace, table), trace, settings.max_job_seconds
+    )
+    parts = {"result": Part.of_bytes(blobs, [to_json(finished.result)])}
+    if finished.model is not None:
+        parts["model"] = Part.of_packed(blobs, finished.model)
+    return Output(parts, finished.summary, trace.points)
+
+
+def warm_up_worker(workspace: Workspace) -> None:
+    """Solve the examples, so that the first job pays for no imports and no BLAS buffers."""
+    kind = KINDS["solve"]
+    for example in SPEC_EXAMPLES:
+        try:
+            kind.run(parse(kind.request, example), None, lambda _: None, 60)
+        except Exception:
+            logs.exception("warm-up failed")
+    limit_memory(workspace.settings.max_job_memory_bytes)
+
+
+def warm_up_checks(workspace: Workspace) -> None:
+    kind = KINDS["solve"]
+    for example in SPEC_EXAMPLES:
+        with suppress(CounterplayError):  # the limits may be tighter than an example
+            kind.check(parse(kind.request, example), None, workspace.settings)
+
+
+def load_request(workspace: Workspace, kind: str, spec: Part) -> Any:
+    return unpack(KINDS[kind].request, *spec.unpack(workspace.blobs))
+
+
+def load_table(workspace: Workspace, table: Part | None) -> Table | None:
+    return None if table is None else Table.unpack(*table.unpack(workspace.blobs))
+
+
+def to_json(value: Any) -> bytes:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)

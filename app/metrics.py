@@ -1,0 +1,71 @@
+"""Prometheus metrics. Counters and histograms are those of this process."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from app.refusals import Unavailable
+
+_SECONDS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600, 3600)
+
+_PROCESS = CollectorRegistry()
+ProcessCollector(registry=_PROCESS)
+
+SUBMITTED = Counter("counterplay_jobs_submitted", "Jobs accepted.", ["kind"], registry=_PROCESS)
+FINISHED = Counter(
+    "counterplay_jobs_finished", "Jobs ended, by outcome.", ["kind", "status"], registry=_PROCESS
+)
+RETRIES = Counter(
+    "counterplay_job_retries", "Jobs put back in the queue.", ["reason"], registry=_PROCESS
+)
+WAIT_SECONDS = Histogram(
+    "counterplay_job_wait_seconds",
+    "Time from submission to the first start.",
+    ["kind"],
+    buckets=_SECONDS,
+    registry=_PROCESS,
+)
+SOLVE_SECONDS = Histogram(
+    "counterplay_job_solve_seconds",
+    "Time in a worker, of the attempt that ended the job.",
+    ["kind"],
+    buckets=_SECONDS,
+    registry=_PROCESS,
+)
+REQUEST_SECONDS = Histogram(
+    "counterplay_http_request_seconds",
+    "Time to answer a request, long polls included.",
+    ["method", "route", "status"],
+    buckets=_SECONDS,
+    registry=_PROCESS,
+)
+
+RETRY_REASONS = ("worker_died", "lease_expired", "restart", "shutdown", "storage_unavailable")
+for _reason in RETRY_REASONS:
+    RETRIES.labels(_reason)
+
+
+class Scrape(Collector):
+    """This process's metrics, and the queue's, which are read from the database."""
+
+    def __init__(self, count_unfinished: Callable[[], Mapping[str, int]]) -> None:
+        self._count_unfinished = count_unfinished
+
+    def collect(self) -> Iterator[Metric]:
+        yield from _PROCESS.collect()
+        try:
+            counts = self._count_unfinished()
+        except Unavailable:
+            counts = None
+        yield GaugeMetricFamily(
+            "counterplay_database_up", "Whether the database answered.", counts is not None
+        )
+        if counts is not None:
+            yield GaugeMetricFamily(
+                "counterplay_queue_depth", "Jobs waiting for a worker.", counts.get("queued", 0)
+            )
+            yield GaugeMetricFamily(
+                "counterplay_jobs_running", "Jobs in a worker.", counts.get("running", 0)
+            )

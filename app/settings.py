@@ -1,0 +1,125 @@
+"""The service's settings. Each is read from the environment as COUNTERPLAY_<NAME>."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    ByteSize,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from app.errors import CounterplayError
+
+MIB = 2**20
+GIB = 2**30
+
+CommaSeparated = Annotated[tuple[str, ...], NoDecode]
+
+
+class CannotStart(CounterplayError):
+    """A setting is wrong, or something that the service needs is not there."""
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="COUNTERPLAY_", env_ignore_empty=True, frozen=True, allow_inf_nan=False
+    )
+
+    data_dir: Path = Path("counterplay-data")
+    database_url: str | None = Field(None, repr=False)
+    broker_url: str | None = Field(None, repr=False)
+    blob_url: str | None = Field(None, repr=False)
+
+    # Two at least, so that one long job does not hold up the rest.
+    workers: PositiveInt = Field(default_factory=lambda: max(2, min(usable_cores(), 4)))
+    threads: PositiveInt | None = None
+    helpers: PositiveInt = 4
+    lease_seconds: PositiveFloat = 30
+
+    api_keys: CommaSeparated = Field((), repr=False)
+    allow_anonymous: bool = False
+    allowed_hosts: CommaSeparated = ()
+
+    max_body_bytes: ByteSize = ByteSize(256 * MIB)
+    max_upload_bytes: ByteSize = ByteSize(2 * GIB)
+    max_decompressed_bytes: ByteSize = ByteSize(4 * GIB)
+    max_json_depth: PositiveInt = Field(32, le=512)
+    max_cells: PositiveInt = 250_000_000
+    max_columns: PositiveInt = 2_000_000
+    max_features: PositiveInt = 2_000_000
+    max_atoms: PositiveInt = 100_000
+    max_iterations: PositiveInt = 1_000_000_000
+    max_comparison_solves: PositiveInt = 20_000
+    max_queued_jobs: PositiveInt = 10_000
+    max_job_seconds: PositiveFloat = 6 * 3600
+    overrun_seconds: NonNegativeFloat = 10
+    max_request_seconds: PositiveFloat = 600
+    max_job_memory_bytes: ByteSize = ByteSize(16 * GIB)
+    min_free_bytes: ByteSize = ByteSize(64 * MIB)
+
+    retention_days: PositiveFloat | None = None
+    cleanup_seconds: PositiveFloat = 3600
+
+    log_format: Literal["auto", "json", "text"] = "auto"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("api_keys", "allowed_hosts", mode="before")
+    @classmethod
+    def _split(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        items = [item.strip() for item in value.split(",") if item.strip()]
+        if not items:
+            raise ValueError("it is set but lists nothing; unset it, or give values with commas")
+        return items
+
+    @field_validator("log_format", "log_level", mode="before")
+    @classmethod
+    def _any_case(cls, value: Any) -> Any:
+        return value.lower() if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _cluster_shares_storage(self) -> Self:
+        if self.broker_url and not (self.database_url and self.blob_url):
+            raise ValueError(
+                "with COUNTERPLAY_BROKER_URL, also set COUNTERPLAY_DATABASE_URL and "
+                "COUNTERPLAY_BLOB_URL to storage that every process can reach"
+            )
+        return self
+
+    @property
+    def scratch_dir(self) -> Path:
+        """For bodies on their way in, and local copies of blobs in S3."""
+        return self.data_dir / "scratch"
+
+    @property
+    def threads_per_worker(self) -> int:
+        return self.threads or max(1, usable_cores() // self.workers)
+
+
+def load_settings(**flags: Any) -> Settings:
+    """The environment's settings, overridden by the flags that are not None."""
+    try:
+        return Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        # Pydantic's own message would repeat the values, and some are secrets.
+        faults = [
+            "".join(f"COUNTERPLAY_{str(name).upper()}: " for name in fault["loc"][:1])
+            + fault["msg"].removeprefix("Value error, ")
+            for fault in error.errors()
+        ]
+        raise CannotStart("; ".join(faults)) from None

@@ -1,0 +1,158 @@
+"""Connections to SQLite or PostgreSQL, and the little that differs between them."""
+
+import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from alembic.util import CommandError
+from sqlalchemy import exc
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.functions import FunctionElement
+
+from app import logs
+from app.refusals import Unavailable
+from app.settings import CannotStart, Settings
+from app.storage.schema import installation
+
+# Without these, a server that has vanished would hold requests for many minutes.
+_POSTGRES_OPTIONS = {"connect_timeout": 3, "tcp_user_timeout": 10_000, "keepalives_idle": 10}
+_SQLITE_PRAGMAS = (
+    "page_size=16384",
+    "auto_vacuum=FULL",
+    "journal_mode=WAL",
+    "journal_size_limit=67108864",
+    "synchronous=FULL",
+    "foreign_keys=ON",
+)
+
+
+class now(FunctionElement[float]):
+    """The database's clock, so that leases do not depend on the machines' clocks agreeing."""
+
+    type = sa.Double()
+    inherit_cache = True
+
+
+@compiles(now, "sqlite")
+def _sqlite_now(*_: Any, **__: Any) -> str:
+    return "round((julianday('now') - 2440587.5) * 86400.0, 3)"
+
+
+@compiles(now, "postgresql")
+def _postgres_now(*_: Any, **__: Any) -> str:
+    return "date_part('epoch', statement_timestamp())"
+
+
+class Database:
+    def __init__(self, settings: Settings) -> None:
+        url = _url(settings)
+        self.sqlite_path = Path(url.database or "") if url.drivername == "sqlite" else None
+        self._writer: AbstractContextManager[Any] = nullcontext()
+        self._engine = _sqlite_engine(url) if self.sqlite_path else _postgres_engine(url)
+        if self.sqlite_path:
+            # SQLite makes a second writer sleep and try again. A lock hands over at once.
+            self._writer = threading.Lock()
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except (
+            exc.OperationalError,
+            exc.InterfaceError,
+            exc.InternalError,
+            exc.TimeoutError,
+        ) as error:
+            logs.warning("database failed", error=str(getattr(error, "orig", error)))
+            raise Unavailable(
+                "The server's database is full or out of reach. Try again later."
+            ) from error
+
+    @contextmanager
+    def writing(self, exclusive: str | None = None) -> Iterator[sa.Connection]:
+        """One transaction. Those that give the same `exclusive` name run one after another."""
+        with self._writer, self.reading() as connection:
+            if self.sqlite_path:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            elif exclusive is not None:
+                lock = sa.cast(zlib.crc32(exclusive.encode()), sa.BigInteger)
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock)))
+            yield connection
+            connection.commit()
+
+    def migrate(self) -> str:
+        """Bring the schema up to date, and return the id of this installation."""
+        config = Config()
+        config.set_main_option("script_location", "app.storage:migrations")
+        with self.writing(exclusive="migrate") as connection:
+            config.attributes["connection"] = connection
+            try:
+                command.upgrade(config, "head")
+            except CommandError as error:
+                raise CannotStart(
+                    f"The database was set up by a later release of Counterplay ({error}). "
+                    "Run that release, or restore a backup from before the upgrade."
+                ) from None
+            return str(connection.scalar(sa.select(installation.c.id)))
+
+    def check(self) -> None:
+        with self.reading() as connection:
+            connection.execute(sa.select(installation.c.id)).all()
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+
+def _url(settings: Settings) -> sa.URL:
+    if settings.database_url is None:
+        return sa.URL.create("sqlite", database=str(settings.data_dir / "counterplay.db"))
+    try:
+        url = sa.make_url(settings.database_url)
+    except (exc.ArgumentError, ValueError):
+        url = sa.URL.create("")
+    backend = url.get_backend_name()
+    if backend in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if backend == "sqlite" and url.database not in (None, "", ":memory:"):
+        return url.set(drivername="sqlite")
+    raise CannotStart(
+        "COUNTERPLAY_DATABASE_URL must be postgresql://user:password@host/name or sqlite:///file."
+    )
+
+
+def _sqlite_engine(url: sa.URL) -> sa.Engine:
+    engine = sa.create_engine(
+        url,
+        connect_args={"timeout": 10, "isolation_level": None},
+        pool_size=16,
+        max_overflow=-1,
+        pool_use_lifo=True,
+        hide_parameters=True,
+    )
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        for pragma in _SQLITE_PRAGMAS:
+            connection.execute(f"PRAGMA {pragma}")
+
+    return engine
+
+
+def _postgres_engine(url: sa.URL) -> sa.Engine:
+    try:
+        return sa.create_engine(
+            url,
+            connect_args={k: v for k, v in _POSTGRES_OPTIONS.items() if k not in url.query},
+            pool_pre_ping=True,
+            pool_timeout=10,
+            hide_parameters=True,
+        )
+    except ImportError:
+        raise CannotStart("PostgreSQL needs the cluster extra: pip install '.[cluster]'.") from None
