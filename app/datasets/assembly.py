@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from app.datasets import numerals, spelling
-from app.datasets.columns import Column, TextColumn, recode
+from app.datasets.columns import Column, TextColumn
 from app.datasets.matching import as_number, fold
 from app.datasets.numerals import Mark, Numerals, Words
 from app.datasets.options import ReadOptions
+from app.datasets.packing import PackedLevels
 from app.datasets.roles import reason_to_leave_out
 from app.datasets.table import Table, count_missing
 from app.datasets.wording import MOST_LISTED, counted, listed, number_text, quoted
@@ -22,7 +22,7 @@ from app.errors import InvalidInput
 from solvers.arrays import Array, Indices
 from solvers.outcome import Notice
 
-# With more distinct values than this a column holds no categories, so spellings are not merged.
+# With more distinct values than this a column holds no categories, and is left as it came.
 _MOST_MERGED = 10_000
 _ROWS_WORTH_THREADS = 10_000
 
@@ -33,12 +33,13 @@ def _row_number(row: int) -> str:
 
 @dataclass(eq=False)
 class Grid:
-    """Columns as a file has them: pyarrow arrays of strings, floats, or coded strings."""
+    """Columns as a file has them: pyarrow arrays of strings, numbers, or coded strings."""
 
     names: Sequence[str] | None
     columns: Sequence[Any]
     place: Callable[[int], str] = _row_number  # where a user finds a row, such as "line 7"
     delimiter: str | None = None
+    decimal: Mark | None = None  # with which the columns that are numbers already were written
     notices: list[Notice] = field(default_factory=list)
 
 
@@ -122,9 +123,9 @@ def _parse_columns(grid: Grid, names: list[str], options: ReadOptions) -> list[N
     def parse(index: int) -> Numerals | Words:
         cells = grid.columns[index]
         if index in as_text or pa.types.is_dictionary(cells.type):
-            return numerals.to_words(numerals.blank_out(cells.cast(pa.large_string()), declared))
-        if pa.types.is_floating(cells.type):
-            return _finite(numerals.to_numpy(cells))
+            return numerals.to_words(cells, declared)
+        if pa.types.is_primitive(cells.type):
+            return _finite(numerals.to_numpy(cells), grid.decimal)
         return numerals.read_column(cells, missing, options.decimal)
 
     if len(grid.columns[0]) < _ROWS_WORTH_THREADS:
@@ -133,12 +134,13 @@ def _parse_columns(grid: Grid, names: list[str], options: ReadOptions) -> list[N
         return list(pool.map(parse, range(len(names))))
 
 
-def _finite(values: Array) -> Numerals:
+def _finite(values: Array, decimal: Mark | None) -> Numerals:
+    marks = frozenset([decimal] if decimal else [])
     infinite = np.isinf(values)
     if not infinite.any():
-        return Numerals(values)
+        return Numerals(values, marks)
     strays = TextColumn.sorted_from(np.where(infinite, values > 0, -1), ["-inf", "inf"])
-    return Numerals(np.where(infinite, np.nan, values), strays=strays)
+    return Numerals(np.where(infinite, np.nan, values), marks, strays=strays)
 
 
 def _settle_decimals(
@@ -196,9 +198,9 @@ def _likely_mark(
 def _text_column(words: Words, keep_case: bool) -> tuple[TextColumn, str]:
     """The column, and an example of spellings that were merged, if any were."""
     if len(words.levels) > _MOST_MERGED:
-        order = numerals.to_numpy(pc.sort_indices(pc.utf8_lower(words.levels)))
-        levels = numerals.to_numpy(words.levels.take(order)).tolist()
-        return TextColumn(recode(words.codes, np.argsort(order)), levels), ""
+        _, offsets, data = words.levels.buffers()
+        bounds = np.frombuffer(offsets, np.int64, len(words.levels) + 1, 8 * words.levels.offset)
+        return TextColumn(words.codes, PackedLevels(np.frombuffer(data, np.uint8), bounds)), ""
     levels = words.levels.to_pylist()
     example = ""
     if not keep_case:

@@ -16,7 +16,7 @@ Rows: TypeAlias = slice | Indices
 @dataclass(frozen=True, eq=False)
 class TextColumn:
     codes: NDArray[np.int32]  # (n,) positions in `levels`; -1 where missing
-    levels: Sequence[str]  # the distinct values, sorted ignoring case
+    levels: Sequence[str]  # the distinct values, sorted ignoring case unless they are very many
 
     @classmethod
     def sorted_from(cls, codes: NDArray[np.integer], levels: Sequence[str]) -> "TextColumn":

@@ -41,20 +41,33 @@ def read_column(cells: Strings, missing: Strings, decimal: Mark | None) -> Numer
     """`missing` holds the spellings of a missing value."""
     if plain := _read_plain(cells, decimal):
         return plain
-    cells = blank_out(cells, missing)
-    return _read_plain(cells, decimal) or _read_levels(to_words(cells), decimal)
+    sample = trim(cells.slice(0, _SAMPLE)).drop_null().to_pylist()
+    if not any(map(spelling.is_word, sample)) and (
+        plain := _read_plain(_blank_out(cells, missing), decimal)
+    ):
+        return plain
+    return _read_levels(to_words(cells, missing), decimal)
 
 
 def trim(cells: Strings) -> Strings:
     return pc.utf8_trim(cells, spelling.BLANKS)
 
 
-def blank_out(cells: Strings, missing: Strings) -> Strings:
+def _blank_out(cells: Strings, missing: Strings) -> Strings:
     cells = trim(cells)
     return pc.if_else(pc.is_in(cells, missing), pa.scalar(None, cells.type), cells)
 
 
-def to_words(cells: Strings) -> Words:
+def to_words(cells: Strings, missing: Strings) -> Words:
+    raw = _coded(cells)
+    levels = _blank_out(raw.levels, missing)
+    if levels.equals(raw.levels):
+        return raw
+    clean = _coded(levels)
+    return Words(recode(raw.codes, clean.codes), clean.levels)
+
+
+def _coded(cells: Strings) -> Words:
     coded = pc.dictionary_encode(cells.cast(pa.large_string()))
     if isinstance(coded, pa.ChunkedArray):
         coded = coded.combine_chunks()

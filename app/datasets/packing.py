@@ -42,11 +42,14 @@ def unpack_matrix(layout: str, shape: Sequence[int], arrays: Mapping[str, NDArra
 def pack_texts(columns: Sequence[TextColumn]) -> dict[str, NDArray[Any]]:
     if not columns:
         return {}
-    encoded = [level.encode() for column in columns for level in column.levels]
+    packed = [PackedLevels.of(column.levels) for column in columns]
+    lengths = np.concatenate([[0], *(np.diff(levels.offsets) for levels in packed)])
     return {
         "text_codes": np.stack([column.codes for column in columns]),
-        "level_bytes": np.frombuffer(b"".join(encoded), dtype=np.uint8),
-        "level_offsets": np.cumsum([0, *map(len, encoded)], dtype=np.int64),
+        "level_bytes": np.concatenate(
+            [each.data[each.offsets[0] : each.offsets[-1]] for each in packed]
+        ),
+        "level_offsets": np.cumsum(lengths, dtype=np.int64),
         "first_levels": np.cumsum([0, *(len(column.levels) for column in columns)], dtype=np.int64),
     }
 
@@ -57,20 +60,28 @@ def unpack_texts(arrays: Mapping[str, NDArray[Any]]) -> list[TextColumn]:
     data, offsets = np.asarray(arrays["level_bytes"]), np.asarray(arrays["level_offsets"])
     first = arrays["first_levels"]
     return [
-        TextColumn(codes, _PackedLevels(data, offsets[first[i] : first[i + 1] + 1]))
+        TextColumn(codes, PackedLevels(data, offsets[first[i] : first[i + 1] + 1]))
         for i, codes in enumerate(np.asarray(arrays["text_codes"]))
     ]
 
 
-class _PackedLevels(Sequence[str]):
+class PackedLevels(Sequence[str]):
     """Decodes on demand, so that a million identifiers cost nothing unless they are used."""
 
     def __init__(self, data: NDArray[np.uint8], offsets: NDArray[np.int64]) -> None:
-        self._data = data
-        self._offsets = offsets
+        self.data = data
+        self.offsets = offsets
+
+    @classmethod
+    def of(cls, levels: Sequence[str]) -> "PackedLevels":
+        if isinstance(levels, PackedLevels):
+            return levels
+        encoded = [level.encode() for level in levels]
+        offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+        return cls(np.frombuffer(b"".join(encoded), dtype=np.uint8), offsets)
 
     def __len__(self) -> int:
-        return len(self._offsets) - 1
+        return len(self.offsets) - 1
 
     @overload
     def __getitem__(self, index: int) -> str: ...
@@ -80,4 +91,4 @@ class _PackedLevels(Sequence[str]):
         chosen = range(len(self))[index]
         if isinstance(chosen, range):
             return [self[code] for code in chosen]
-        return self._data[self._offsets[chosen] : self._offsets[chosen + 1]].tobytes().decode()
+        return self.data[self.offsets[chosen] : self.offsets[chosen + 1]].tobytes().decode()

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from app.datasets.assembly import Grid
-from app.datasets.numerals import Strings, to_numpy, trim
+from app.datasets.numerals import Mark, Strings, to_numpy, trim
 from app.datasets.options import WHITESPACE
 from app.datasets.readers.layout import Layout
 from app.datasets.readers.shape import Row
 from app.datasets.readers.source import Source
-from app.datasets.spelling import BLANKS, is_numeral, is_word
+from app.datasets.spelling import BLANKS, cell_text, is_numeral, is_word
 from app.datasets.wording import counted, listed
 from app.errors import InvalidInput
 from solvers.arrays import Indices
@@ -31,9 +32,10 @@ _NOTE = re.compile(r"#\D|\*|©|[(\[]\d+ rows|(?:source|notes?|generated|exported
 
 @dataclass(eq=False)
 class Body:
-    columns: list[Strings]
+    columns: list[Any]  # pyarrow arrays of strings or numbers
     lines: Indices  # of each row in the file, counting from 0
     odd_widths: dict[int, int] = field(default_factory=dict)  # cells in each row that doesn't fit
+    decimal: Mark | None = None  # of the columns that are numbers already
 
     @classmethod
     def gather(cls, rows: Iterable[tuple[int, list[str]]], width: int) -> "Body":
@@ -55,15 +57,14 @@ class Body:
         return cls(columns, np.array(lines, dtype=np.intp), odd_widths)
 
     def row(self, index: int) -> Row:
-        cells = [(column[index].as_py() or "").strip(BLANKS) for column in self.columns]
+        cells = [cell_text(column[index].as_py()).strip(BLANKS) for column in self.columns]
         return Row(int(self.lines[index]), cells)
 
     def rows_equal_to(self, cells: Sequence[str]) -> Indices:
         """Narrows the search column by column, so that it seldom looks past the first."""
         rows = None
         for column, cell in zip(self.columns, cells, strict=True):
-            values = trim(column if rows is None else column.take(rows))
-            found = np.flatnonzero(to_numpy(pc.equal(values, cell).fill_null(not cell)))
+            found = np.flatnonzero(_equals(column if rows is None else column.take(rows), cell))
             rows = found if rows is None else rows[found]
             if not len(rows):
                 break
@@ -97,7 +98,14 @@ def to_grid(body: Body, layout: Layout, source: Source) -> Grid:
         columns=[columns[index] for index in used],
         place=lambda row: f"{layout.unit} {lines[row] + 1}",
         delimiter=source.read_as.delimiter,
+        decimal=body.decimal,
     )
+
+
+def _equals(column: Any, cell: str) -> NDArray[np.bool_]:
+    if pa.types.is_primitive(column.type):
+        return np.zeros(len(column), dtype=bool) if cell else to_numpy(column.is_null())
+    return to_numpy(pc.equal(trim(column), cell).fill_null(not cell))
 
 
 def _is_comment(first_cell: str | None) -> bool:
@@ -113,7 +121,7 @@ def _footer(body: Body, rows: Indices, layout: Layout) -> list[int]:
         is_odd = index in body.odd_widths or row.filled <= layout.width / 2
         if _TOTAL.fullmatch(lead.rstrip(": ")):
             # "Total" may be a category, like the oil company, if other rows have it too.
-            is_footer = pc.sum(pc.equal(trim(body.columns[position]), lead)).as_py() == 1
+            is_footer = _equals(body.columns[position], lead).sum() == 1
         else:
             is_prose = is_word(lead) and (position in layout.numeric or " " in lead)
             is_footer = is_odd and (bool(_NOTE.match(lead)) or (is_prose and not has_numbers))
@@ -147,8 +155,7 @@ def _used_columns(columns: Sequence[Strings], names: Sequence[str] | None) -> li
     """An empty column without a name is dropped, unless others are known by their position."""
 
     def is_empty(column: Strings) -> bool:
-        parts = (column.slice(0, 100), column)
-        return not any(pc.any(pc.not_equal(trim(cells), "")).as_py() for cells in parts)
+        return all(_equals(cells, "").all() for cells in (column.slice(0, 100), column))
 
     if names:
         return [index for index, name in enumerate(names) if name or not is_empty(columns[index])]

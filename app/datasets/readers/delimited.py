@@ -2,22 +2,16 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.csv
-
-from app.datasets.options import WHITESPACE
 from app.datasets.readers.body import Body, to_grid
-from app.datasets.readers.dialect import LONGEST_LINE, Dialect, detect_dialect
-from app.datasets.readers.layout import Layout, find_layout
-from app.datasets.readers.source import CHUNK_BYTES, Source
+from app.datasets.readers.dialect import Dialect, detect_dialect
+from app.datasets.readers.layout import find_layout
+from app.datasets.readers.regular import Survey, read_regular
+from app.datasets.readers.source import Source
 from app.datasets.table import Table
-from app.errors import InvalidInput
 
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2**18
@@ -25,8 +19,23 @@ _FEWEST_SAMPLE_LINES = 12
 
 
 def read(source: Source) -> Table:
+    earlier = len(source.notices)
+    try:
+        return _read(source)
+    except InvalidInput as error:
+        is_tsv = source.read_as.delimiter == "\t"
+        if error.errors[0].pointer != "/quote" or source.options.quote or not is_tsv:
+            raise
+    # Many programs write TSV without quoting, so a quote that never closes is just text.
+    del source.notices[earlier:]
+    source.options = source.options.model_copy(update={"quote": "none"})
+    source.warn("quotes_as_text", "The quotes do not pair up, so they were read as plain text.")
+    return _read(source)
+
+
+def _read(source: Source) -> Table:
     options = source.options
-    survey = _Survey.of(source.path)
+    survey = Survey.of(source.path)
     skip = options.skip_rows or 0
     lines = _sample(source.path, skip)
     # Excel's way of naming the delimiter.
@@ -43,38 +52,11 @@ def read(source: Source) -> Table:
         sample = list(_rows(source.path, dialect, skip))
     layout = find_layout(sample, source, "line")
     source.limits.check_grid(survey.lines - layout.first_line, layout.width)
-    body = _read_regular(source.path, dialect, layout, survey) or Body.gather(
+    first_rows = [cells for line, cells in sample if line >= layout.first_line]
+    body = read_regular(source, dialect, layout, survey, first_rows) or Body.gather(
         _rows(source.path, dialect, layout.first_line), layout.width
     )
     return source.assemble(to_grid(body, layout, source))
-
-
-@dataclass(frozen=True)
-class _Survey:
-    lines: int
-    characters: frozenset[str]  # which occur, of those that the quick way must know about
-
-    @classmethod
-    def of(cls, path: Path) -> "_Survey":
-        lines = unbroken = 0
-        seen = set()
-        last = b"\n"
-        with path.open("rb") as file:
-            while chunk := file.read(CHUNK_BYTES):
-                breaks = int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
-                unbroken = 0 if breaks else unbroken + len(chunk)
-                if unbroken >= LONGEST_LINE or bytes(512) in chunk:
-                    fault = (
-                        "a line of many megabytes"
-                        if unbroken >= LONGEST_LINE
-                        else "a blanked block"
-                    )
-                    raise InvalidInput.at(
-                        "", f"The file has {fault}, so it is damaged or is not a text table."
-                    )
-                seen |= {mark for mark in "\"'\t\0" if mark.encode() in chunk}
-                lines, last = lines + breaks, chunk[-1:]
-        return cls(lines + (last != b"\n"), frozenset(seen))
 
 
 def _open(path: Path) -> TextIO:
@@ -92,58 +74,6 @@ def _sample(path: Path, skip: int) -> list[str]:
             if is_enough or filled == _SAMPLE_LINES:
                 break
     return lines
-
-
-def _read_regular(path: Path, dialect: Dialect, layout: Layout, survey: _Survey) -> Body | None:
-    """The quick way, for files in which every line is one whole row. None for any other."""
-    is_spaced = dialect.delimiter == WHITESPACE
-    if dialect.escape or survey.characters & ({"\0", "\t"} if is_spaced else {"\0"}):
-        return None
-    names = [str(index) for index in range(layout.width)]
-    with path.open("rb") as file:
-        offset = sum(map(len, islice(file, layout.first_line)))
-    try:
-        with pa.OSFile(str(path)) as stream:
-            stream.seek(offset)
-            table = pyarrow.csv.read_csv(
-                stream,
-                pyarrow.csv.ReadOptions(
-                    column_names=names, block_size=min(2**26, max(2**22, 2**14 * layout.width))
-                ),
-                pyarrow.csv.ParseOptions(
-                    delimiter=" " if is_spaced else dialect.delimiter,
-                    quote_char=dialect.quote or False,
-                    ignore_empty_lines=False,
-                ),
-                pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(names, pa.string()),
-                    null_values=[""],
-                    strings_can_be_null=True,
-                    check_utf8=False,
-                ),
-            )
-    except pa.ArrowInvalid:
-        return None
-    if table.num_rows != survey.lines - layout.first_line:
-        return None
-    # With spaces, a run of them looks like empty cells. Only empty lines may have those.
-    if is_spaced and len({column.null_count for column in table.columns}) > 1:
-        return None
-    if dialect.quote in survey.characters and _has_loose_quotes(path, dialect, table):
-        return None
-    return Body(table.columns, np.arange(layout.first_line, survey.lines))
-
-
-def _has_loose_quotes(path: Path, dialect: Dialect, table: pa.Table) -> bool:
-    """pyarrow takes a quote after a space as text, and lets an open quote end with its block."""
-    spaced = f" {dialect.quote}".encode()
-    with path.open("rb") as file:
-        while chunk := file.read(CHUNK_BYTES) + file.readline():
-            if dialect.delimiter.encode() + spaced in chunk or b"\n" + spaced in chunk:
-                return True
-    return any(
-        "\n" in (chunk[-1].as_py() or "") for chunk in table.columns[-1].chunks if len(chunk)
-    )
 
 
 def _rows(path: Path, dialect: Dialect, first_line: int) -> Iterator[tuple[int, list[str]]]:

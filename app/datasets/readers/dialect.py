@@ -12,7 +12,8 @@ from app.errors import InvalidInput
 
 LONGEST_LINE = 2**24
 _DELIMITERS = "\t;|,"
-_CELLS_JUDGED = 50  # of each row
+_ROWS_JUDGED = 30
+_CELLS_JUDGED = 20  # of each row
 
 csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
 
@@ -82,6 +83,9 @@ def detect_dialect(lines: Sequence[str], options: ReadOptions) -> Dialect:
     if spaces.regular >= (0.6 if spaces.numeric else 1):
         if best is None or best.split < 0.5:
             return spaces.dialect
+        # Numbers lined up with one tab here and two there.
+        if best.dialect.delimiter == "\t" and best.regular < spaces.regular == spaces.numeric == 1:
+            return spaces.dialect
         # Numbers lined up with spaces, beside a stray tab or with decimal commas.
         if (
             best.crowded > 0.5
@@ -121,7 +125,7 @@ class _Trial:
         # The later rows are past any title, and the first of a short file may be its header.
         rows = rows[len(rows) // 3 :] if len(rows) > 5 else rows or [[""]]
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        judged = [[cell.strip() for cell in row[:_CELLS_JUDGED]] for row in rows]
+        judged = [[cell.strip() for cell in row[:_CELLS_JUDGED]] for row in rows[:_ROWS_JUDGED]]
         cells = [cell for row in judged for cell in row]
         return cls(
             dialect,
@@ -129,7 +133,7 @@ class _Trial:
             regular=max(widths.values(), default=0) / len(rows),
             clean=sum(map(_is_clean, cells)) / len(cells),
             numeric=sum(not is_word(cell) for cell in cells) / len(cells),
-            crowded=sum(any(map(_is_crowded, row)) for row in judged) / len(rows),
+            crowded=sum(any(map(_is_crowded, row)) for row in judged) / len(judged),
         )
 
     @property

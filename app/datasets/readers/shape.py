@@ -11,6 +11,8 @@ from app.datasets.matching import fold
 from app.datasets.spelling import MISSING, is_numeral, is_word
 from app.datasets.wording import quoted
 
+_CELLS_JUDGED = 25  # of each column
+
 
 @dataclass(frozen=True)
 class Row:
@@ -50,7 +52,7 @@ class Shape:
         self.numeric = frozenset(
             i
             for i, cells in enumerate(self.columns)
-            if sum(map(is_numeral, cells)) >= max(1, sum(map(is_word, cells)))
+            if _holds_numbers(cells[:: 1 + len(cells) // _CELLS_JUDGED])
         )
 
     def is_slight(self, row: Row) -> bool:
@@ -97,3 +99,7 @@ class Shape:
         """Whether the first column counts the rows."""
         first = self.columns[0]
         return any(first == [str(i + start) for i in range(len(first))] for start in range(3))
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    return sum(map(is_numeral, cells)) >= max(1, sum(map(is_word, cells)))

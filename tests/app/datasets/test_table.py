@@ -94,6 +94,12 @@ def test_a_wide_sparse_table_is_not_copied(tmp_path):
     assert (matrix != X).nnz == 0
 
 
+def test_very_many_distinct_values_survive_storage(tmp_path):
+    keys = [f"ké{row}" for row in range(20_000, 0, -1)]
+    table, _ = stored(from_frame(pd.DataFrame({"a": keys, "b": keys[::-1]})), tmp_path)
+    assert contents(table) == {"a": keys, "b": keys[::-1]}
+
+
 def test_find():
     table = from_arrays(np.ones((1, 3)), names=["Age", "0", "income"])
     assert [table.find(key, "") for key in ["age", "0", 0, -1, "2"]] == [0, 1, 0, 2, 2]
