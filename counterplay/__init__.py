@@ -10,6 +10,7 @@ from counterplay.errors import JobCancelled, WaitTimeout
 
 if TYPE_CHECKING:
     from counterplay.client import Client
+    from counterplay.comparison import compare
     from counterplay.estimators import GameClassifier, GameRegressor
     from counterplay.local import Solution, fit, solve
 
@@ -32,6 +33,7 @@ __all__ = [
     "Unauthorized",
     "Unavailable",
     "WaitTimeout",
+    "compare",
     "fit",
     "practical_spec",
     "solve",
@@ -43,6 +45,7 @@ _MODULES = {
     "GameClassifier": "estimators",
     "GameRegressor": "estimators",
     "Solution": "local",
+    "compare": "comparison",
     "fit": "local",
     "solve": "local",
 }

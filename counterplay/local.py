@@ -1,7 +1,7 @@
 """Solving in this process, with the same specs and answers as the service."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -32,17 +32,17 @@ class Solution:
         self._spec, self._table, notices = open_spec(Spec, spec)
         solved = run_spec(self._spec, self._table, progress)
         self._fitted = solved.fitted
-        self.result = _with_warnings(solved.result, notices)
+        self.result = with_warnings(solved.result, notices)
 
     def predict(self, rows: Any) -> dict[str, Any]:
         """Scores for a matrix, a list of records, a data frame or a file."""
         request, table, notices = _open_rows(PredictRequest, rows, {})
-        return _with_warnings(predict(self._fitted, request, table), notices)
+        return with_warnings(predict(self._fitted, request, table), notices)
 
     def attack(self, rows: Any, **fields: Any) -> dict[str, Any]:
         """How the adversary would move `rows`. The keywords are the attack request's fields."""
         request, table, notices = _open_rows(AttackRequest, rows, fields)
-        return _with_warnings(attack(self._fitted, request, table), notices)
+        return with_warnings(attack(self._fitted, request, table), notices)
 
     def transform(
         self,
@@ -123,9 +123,14 @@ def open_table(source: Any, pointer: str, **options: Any) -> tuple[Table, list[N
 
     path = existing_file(source, pointer)
     table, description = read_table(path, path.name, parse(ReadOptions, options))
-    return table, list(description.warnings)
+    return table, about_reading(description.warnings)
 
 
-def _with_warnings(answer: dict[str, Any], notices: list[Notice]) -> dict[str, Any]:
+def about_reading(notices: Iterable[Notice]) -> list[Notice]:
+    """Without those that the encoding repeats for the columns that are used."""
+    return [notice for notice in notices if notice.code not in ("column_left_out", "stray_words")]
+
+
+def with_warnings(answer: dict[str, Any], notices: list[Notice]) -> dict[str, Any]:
     answer["warnings"][:0] = [{"code": each.code, "message": each.message} for each in notices]
     return answer

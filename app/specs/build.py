@@ -63,6 +63,10 @@ class Problem:
         game = _game_on(self.source.sample(rows), self.spec, self.source, self.labels)
         return replace(game, feature_costs=self.game.feature_costs, constraint=self.game.constraint)
 
+    def rows_for(self, rows: Indices) -> Rows:
+        """For working out further values on the rows of `game_for(rows)`."""
+        return _rows_of(self.source.sample(rows), self.source, self.labels)
+
     def explain(self, error: InvalidGame) -> InvalidInput:
         """The solver's complaint, pointing into the spec."""
         pointer = _POINTERS.get(error.field, f"/solver/{error.field}")
@@ -101,16 +105,20 @@ def usable_rows(spec: Spec, table: Table | None = None) -> Indices:
     return np.arange(source.given) if source.training.kept is None else source.training.kept
 
 
-def _game_on(sample: Sample, spec: Spec, source: Source, labels: Labels | None) -> Game:
-    """All of the game but its rules for features, which are the same for any rows."""
+def _rows_of(sample: Sample, source: Source, labels: Labels | None) -> Rows:
     y = labels.code(sample.y) if labels is not None and labels.are_recoded else sample.y
     assert not isinstance(y, TextColumn)
-    rows = Rows(source.given, sample.kept, y, labels, sample.columns)
+    return Rows(source.given, sample.kept, y, labels, sample.columns)
+
+
+def _game_on(sample: Sample, spec: Spec, source: Source, labels: Labels | None) -> Game:
+    """All of the game but its rules for features, which are the same for any rows."""
+    rows = _rows_of(sample, source, labels)
     learner, adversary = spec.learner, spec.adversary
     adversary_loss = LOSSES[spec.adversary_loss]
     return Game(
         X=sample.X,
-        y=y,
+        y=rows.y,
         target=rows.target(adversary.target, "/adversary/target", is_label=adversary_loss.margin),
         prior=build_prior(adversary.prior, rows, "/adversary/prior"),
         learner_loss=LOSSES[learner.loss],

@@ -1,6 +1,6 @@
 """The rows of a spec, whether they came inline or as a dataset."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,8 +15,8 @@ from app.errors import InvalidInput
 from app.specs.bulk import is_sparse
 from app.specs.fields import show
 from app.specs.priors import parameters_of
-from app.specs.spec import Adversary, Spec
-from app.specs.values import FromColumn, Target
+from app.specs.spec import Spec
+from app.specs.values import FromColumn
 from solvers.arrays import Indices, Matrix
 from solvers.outcome import Notice
 
@@ -32,17 +32,13 @@ class Sample:
     notices: list[Notice]
 
 
-def adversary_row_values(adversary: Adversary) -> Iterator[tuple[str, Target]]:
-    yield "/adversary/target", adversary.target
-    yield "/adversary/row_weights", adversary.row_weights
-    for pointer, value, _ in parameters_of(adversary.prior, "/adversary/prior"):
-        yield pointer, value
-
-
 def _named_columns(spec: Spec) -> dict[str, int | str]:
     values = [
         ("/learner/row_weights", spec.learner.row_weights),
-        *adversary_row_values(spec.adversary),
+        ("/adversary/target", spec.adversary.target),
+        ("/adversary/row_weights", spec.adversary.row_weights),
+        *(each[:2] for each in parameters_of(spec.adversary.prior, "/adversary/prior")),
+        *spec.extra_row_values(),
     ]
     return {f"{at}/column": value.column for at, value in values if isinstance(value, FromColumn)}
 

@@ -1,5 +1,6 @@
 """A game as users write it."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
@@ -217,3 +218,7 @@ class Spec(Strict):
     @property
     def adversary_loss(self) -> LossName:
         return self.adversary.loss or self.learner.loss
+
+    def extra_row_values(self) -> Iterator[tuple[str, Any]]:
+        """The values for each row that a model extending this one adds, with their pointers."""
+        return iter(())

@@ -39,7 +39,7 @@ _GAME: dict[str, dict[str, tuple[str, str, dict[str, Any]]]] = {
         ),
         "--prior-units": (
             "/adversary/prior_units",
-            "in relative units (default), c = 1 gets about halfway to the target",
+            "relative (default) to the ordinary fit: with squared loss, c = 1 gets halfway",
             {"choices": ("relative", "absolute")},
         ),
         "--share": ("/adversary/share", "the chance that a row attacks; default 0.5", _NUMBER),

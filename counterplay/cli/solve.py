@@ -13,6 +13,7 @@ from counterplay.cli.flags import add_game_flags
 
 if TYPE_CHECKING:
     from counterplay.cli.game import CommandGame
+    from solvers.outcome import Notice
 
 _EPILOG = """examples:
   counterplay solve loans.csv --label outcome --target repaid --immutable age,region
@@ -52,6 +53,7 @@ def register(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from counterplay.cli.game import command_game
     from counterplay.cli.summary import print_summary
+    from counterplay.local import with_warnings
 
     _check_files(args)
     with command_game(args) as game:
@@ -59,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
             print(json.dumps(game.spec, indent=2))
             return 0
         result = _on_server(game, args) if args.server else _in_process(game, args)
-    result["warnings"][:0] = [{"code": n.code, "message": n.message} for n in game.notices]
+    result = with_warnings(result, game.notices)
     if args.json:
         print(json.dumps(result))
     else:
@@ -97,12 +99,14 @@ def _in_process(game: "CommandGame", args: argparse.Namespace) -> dict[str, Any]
         solution.save_transform(args.transform)
     if args.predict:
         table, notices = open_table(args.predict[0], "", **game.reading)
-        _save_scores(solution.predict(table), args.predict[1], [n.message for n in notices])
+        _save_scores(solution.predict(table), args.predict[1], notices)
     return solution.result
 
 
 def _on_server(game: "CommandGame", args: argparse.Namespace) -> dict[str, Any]:
     from counterplay.client import Client
+    from counterplay.local import about_reading
+    from solvers.outcome import Notice
 
     with Client(args.server, args.api_key) as client:
         with game.uploaded_spec(client) as spec:
@@ -112,15 +116,16 @@ def _on_server(game: "CommandGame", args: argparse.Namespace) -> dict[str, Any]:
         if args.predict:
             new = client.upload(args.predict[0], **game.reading)
             try:
-                messages = [warning["message"] for warning in new["warnings"]]
-                _save_scores(client.predict(result, new["id"]), args.predict[1], messages)
+                notices = about_reading(Notice(**warning) for warning in new["warnings"])
+                _save_scores(client.predict(result, new["id"]), args.predict[1], notices)
             finally:
                 client.delete_dataset(new)
     return result
 
 
-def _save_scores(prediction: dict[str, Any], path: Path, messages: list[str]) -> None:
+def _save_scores(prediction: dict[str, Any], path: Path, notices: list["Notice"]) -> None:
     from app.specs.transform import as_spreadsheet_text
+    from counterplay.local import with_warnings
 
     columns = {"score": prediction["scores"]}
     if (labels := prediction["labels"]) is not None:
@@ -131,5 +136,5 @@ def _save_scores(prediction: dict[str, Any], path: Path, messages: list[str]) ->
         writer = csv.writer(file)
         writer.writerow(columns)
         writer.writerows(zip(*columns.values(), strict=True))
-    for message in messages + [warning["message"] for warning in prediction["warnings"]]:
-        print(f"counterplay: warning: --predict: {printable(message)}", file=sys.stderr)
+    for warning in with_warnings(prediction, notices)["warnings"]:
+        print(f"counterplay: warning: --predict: {printable(warning['message'])}", file=sys.stderr)

@@ -50,7 +50,7 @@ def _facts(result: Mapping[str, Any]) -> list[str]:
         facts[0] += f" High scores mean {labels['positive']}, low ones {labels['negative']}."
     facts.append(f"Residual {certificate['residual']:.0e}, Nash gap {certificate['nash_gap']:.2g}")
     moves_first = result["equilibrium"] == "stackelberg"
-    facts[-1] += " (above 0 by design when the learner moves first)." if moves_first else "."
+    facts[-1] += " (above 0, as the learner moves first)." if moves_first else "."
     if certificate["optimality"]:
         facts.append(_OPTIMALITY[certificate["optimality"]])
     if result["diagnosis"]:

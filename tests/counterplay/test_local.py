@@ -23,6 +23,7 @@ def test_the_public_names_are_these():
         *(
             "solve",
             "fit",
+            "compare",
             "Solution",
             "practical_spec",
             "Client",
@@ -97,7 +98,7 @@ def test_a_file_a_frame_and_a_frame_with_labels_apart_agree():
         )
     ]
     for result in results:
-        assert "missing_values" in codes(result)
+        assert codes(result) == ["column_left_out", "missing_values"]
         assert result["learner"]["feature_names"] == results[0]["learner"]["feature_names"]
         assert_allclose(result["learner"]["weights"], results[0]["learner"]["weights"], rtol=1e-6)
 
