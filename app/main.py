@@ -9,6 +9,7 @@ from fastapi_offline import FastAPIOffline
 
 from app import logs
 from app.backend import Backend
+from app.console import routes as console_routes
 from app.datasets import routes as dataset_routes
 from app.jobs import answer_routes
 from app.jobs import routes as job_routes
@@ -54,7 +55,7 @@ def create_app(open_backend: Callable[[], Backend] = _backend_from_environment) 
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    for routes in (job_routes, answer_routes, dataset_routes, health):
+    for routes in (job_routes, answer_routes, dataset_routes, health, console_routes):
         app.include_router(routes.router)
     app.add_middleware(RequestMiddleware)
     add_error_handlers(app)

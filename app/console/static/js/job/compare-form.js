@@ -1,0 +1,100 @@
+// Starting a comparison: with one click from a solve, or with other settings from a comparison.
+
+import { post, url } from "../api.js";
+import { h } from "../dom.js";
+import { Form, formElement, submitButton, toList, toNumber, withFieldErrors } from "../form.js";
+import { METHODS } from "../format.js";
+import { attempt, disclosure } from "../widgets.js";
+import { wholeRequest } from "./request.js";
+
+const FACTORS = [0.1, 0.3, 1, 3, 10];
+const SHARES = [0.1, 0.3, 0.5, 0.7, 0.9];
+const MOST_TEST_ROWS = 2000;
+const EDITED = ["methods", "splits", "draws", "attack", "sweep"];
+const ATTACKS = [
+  [undefined, "As the game has it"],
+  ["best_response", "Attackers see each model"],
+  ["equilibrium", "One attack for all models"],
+];
+
+/** For each parameter: what it is, the title of its axis, and values to start with. */
+export const SWEEPS = new Map([
+  ["true_strength", ["Real strength (the prior is wrong)", "Real strength of attackers, as a multiple of the prior", FACTORS]],
+  ["true_share", ["Real share (the belief is wrong)", "Share of rows that really attack", SHARES]],
+  ["strength", ["Strength (the model knows)", "Strength of attackers, as a multiple of the prior", FACTORS]],
+  ["share", ["Share (the model knows)", "Share of rows that attack", SHARES]],
+]);
+
+async function send(request, solve, signal) {
+  const { id } = await post("v1/compare", { json: request });
+  if (!signal.aborted) location.hash = solve ? url`#/jobs/${id}?solve=${solve}` : url`#/jobs/${id}`;
+}
+
+/** The solve's own model against the ordinary one, also when its prior is wrong. */
+export async function compareSolve({ job, signal }) {
+  const request = await wholeRequest(job.id, signal);
+  const { method, adversary } = job.result;
+  Object.assign(request, {
+    methods: method === "ridge" ? ["ridge", "path", "leader"] : ["ridge", method],
+    splits: 5,
+    draws: 100,
+    sweep: { parameter: "true_strength", values: FACTORS },
+  });
+  if (0.3 * adversary.transform.total_rows > MOST_TEST_ROWS) request.test_size = MOST_TEST_ROWS;
+  await send(request, job.id, signal);
+}
+
+export function compareForm({ job, spec, query, signal }) {
+  const form = new Form(structuredClone(Object.fromEntries(EDITED.map((name) => [name, spec[name]]))));
+  const messages = h("div");
+  const run = async () => send({ ...(await wholeRequest(job.id, signal)), ...form.values }, query.solve, signal);
+
+  const values = form.text("/sweep/values", { label: "Values", parse: (text) => toList(text, toNumber) });
+  function chooseSweep(parameter) {
+    const start = SWEEPS.get(parameter)?.[2] ?? FACTORS;
+    form.set("/sweep", parameter && { parameter, values: start });
+    values.querySelector("input").value = start.join(", ");
+    values.hidden = !parameter;
+  }
+  values.hidden = !spec.sweep;
+  const own = Object.keys(spec.adversary.prior).filter((name) => !["type", "atoms", "probabilities"].includes(name));
+  const sweeps = [
+    [undefined, "Nothing"],
+    ...[...SWEEPS].map(([name, [text]]) => [name, text]),
+    ...own.map((name) => [name, `The prior's ${name}`]),
+  ];
+  const element = formElement(
+    "form.stack",
+    (pressed) => attempt(pressed, messages, () => withFieldErrors(element, run)),
+    methodChoice(form, spec.methods ?? job.result?.methods ?? []),
+    h(
+      "div.fields.wide",
+      form.select("/sweep/parameter", sweeps, { label: "Vary", set: chooseSweep }),
+      values,
+      form.select("/attack", ATTACKS, { label: "Attack" }),
+      form.number("/splits", { label: "Splits", placeholder: "10" }),
+      form.number("/draws", { label: "Draws of c", placeholder: "500" }),
+    ),
+    messages,
+    h("div.actions", submitButton("primary", "Run again")),
+  );
+  return h("section.card", disclosure("Compare other methods, or vary something else", element));
+}
+
+/** An entry with options of its own stays as it is while its method is ticked. */
+function methodChoice(form, entries) {
+  const nameOf = (entry) => entry.method ?? entry;
+  const ticked = new Set(entries.map(nameOf));
+  const box = ([name, label]) =>
+    form.checkbox(`/methods/${name}`, {
+      label,
+      value: ticked.has(name),
+      set(isOn) {
+        ticked[isOn ? "add" : "delete"](name);
+        const added = [...ticked].filter((each) => !entries.some((entry) => nameOf(entry) === each));
+        form.set("/methods", [...entries.filter((entry) => ticked.has(nameOf(entry))), ...added]);
+      },
+    });
+  const boxes = h("div.checks", Object.entries(METHODS).map(box));
+  return h("fieldset.field", { "data-pointer": "/methods" }, h("legend", "Methods"), boxes);
+}

@@ -1,0 +1,39 @@
+// The first thing on a result: how much error the equilibrium saves, and at what price.
+
+import { bars } from "../charts/bars.js";
+import { h } from "../dom.js";
+import { METRICS, percent } from "../format.js";
+
+const SAME_WITHIN = 0.01;
+
+function headline(ours, ordinary) {
+  if (Math.abs(ours - ordinary) <= SAME_WITHIN * ordinary) return "As accurate under attack as an ordinary model";
+  if (ours < ordinary) return [h("em", `${percent(1 - ours / ordinary)} less error`), " under attack"];
+  return [h("em.worse", "More error"), " under attack than an ordinary model"];
+}
+
+/** Each of `models` is {name, tone, clean, attacked}; `ours` and `ordinary` are among them. */
+export function verdictCard({ metric, models, ours, ordinary, basis }) {
+  const { name, noun, show } = METRICS[metric];
+  const words =
+    ours && ordinary
+      ? [
+          h("h2", headline(ours.attacked, ordinary.attacked)),
+          h(
+            "p",
+            `Attacked, ${ours.subject} has an ${noun} of ${show(ours.attacked)}, and an ordinary model ${show(ordinary.attacked)}. `,
+            `When nobody cheats, it is ${show(ours.clean)} against ${show(ordinary.clean)}.`,
+          ),
+        ]
+      : h("h2", `${name} with and without the attack`);
+  const rows = [
+    { name: "Under attack", values: models.map(({ attacked }) => attacked) },
+    { name: "Nobody cheats", values: models.map(({ clean }) => clean) },
+  ];
+  return h(
+    "section.card.verdict",
+    { "aria-label": "Verdict" },
+    h("div.stack", words, h("small", basis)),
+    bars({ title: `${name} (lower is better)`, series: models, rows, show }),
+  );
+}

@@ -1,0 +1,36 @@
+// Asks for an API key, and keeps it only once the server has taken it.
+
+import { Problem, apiKey, get } from "./api.js";
+import { h } from "./dom.js";
+import { Form, formElement, submitButton, withFieldErrors } from "./form.js";
+import { attempt } from "./widgets.js";
+
+const wrong = (detail) => new Problem({ errors: [{ pointer: "/key", detail }] });
+
+export function keyPage(proceed) {
+  const input = h("input", { type: "password", autocomplete: "off", autofocus: true });
+  const messages = h("div");
+
+  async function tryKey() {
+    const key = input.value.trim();
+    if (!/^[ -~]+$/.test(key)) throw wrong("Paste the key. It has plain ASCII characters only.");
+    try {
+      await get("v1/jobs", { query: { limit: 1 }, key });
+    } catch (problem) {
+      throw problem.status === 401 ? wrong(problem.message) : problem;
+    }
+    apiKey.set(key);
+    proceed();
+  }
+
+  const hint = "It is kept in this tab until you close it.";
+  return formElement(
+    "form.card.key",
+    (pressed, form) => attempt(pressed, messages, () => withFieldErrors(form, tryKey)),
+    h("h1", "This server needs a key"),
+    h("p.muted", "Whoever runs it can give you one. A key sees only its own tables and jobs."),
+    new Form({}).field("/key", { label: "API key", hint }, input),
+    messages,
+    submitButton("primary", "Continue"),
+  );
+}

@@ -1,0 +1,85 @@
+// Which columns the adversary can change, at what cost, and which the model does without.
+
+import { h } from "../dom.js";
+import { count } from "../format.js";
+import { escapeStep, isObject } from "../pointer.js";
+import { browser, button, card, clipped } from "../widgets.js";
+
+const COSTS = "/adversary/feature_costs";
+const ROLES = { free: "Can change", fixed: "Fixed", unused: "Unused" };
+const LEFT_OUT = {
+  row_number: "a row number",
+  identifier: "an identifier",
+  date: "dates",
+  free_text: "free text",
+  many_categories: "too many categories",
+  empty: "empty",
+};
+
+export function columnsCard({ form, roles }) {
+  function assign(columns, role) {
+    roles.assign(columns, role);
+    list.refresh();
+    form.changed();
+  }
+
+  function roleSwitch(column) {
+    const name = `role-${encodeURIComponent(column.name)}`;
+    const option = ([role, text]) =>
+      h(
+        `label.${role}`,
+        h("input.unseen", {
+          type: "radio",
+          name,
+          id: `${name}-${role}`,
+          checked: roles.of(column) === role,
+          onchange: () => assign([column], role),
+        }),
+        text,
+      );
+    return h("div.switch", { role: "radiogroup", "aria-label": column.name }, Object.entries(ROLES).map(option));
+  }
+
+  function cost(column) {
+    const costs = form.get(COSTS);
+    if (roles.of(column) !== "free" || (costs !== undefined && !isObject(costs))) return null;
+    const options = { label: `Cost of changing ${column.name}`, unlabelled: true, placeholder: "1" };
+    return form.number(`${COSTS}/${escapeStep(column.name)}`, options);
+  }
+
+  const row = (column) =>
+    h("li", h("div.column-name", h("b", clipped(column.name)), h("small", about(column))), roleSwitch(column), cost(column));
+
+  const setAll = (found) => ([role, text]) =>
+    button("quiet", text, () => assign(found, role), { id: `all-${role}`, "aria-label": `Set all to ${text}` });
+
+  const list = browser({
+    id: "columns",
+    noun: "column",
+    items: () => roles.columns,
+    render: (shown, found) => [
+      h(
+        "div.columns-head",
+        h("div.set-all", h("small", `Set all ${found.length.toLocaleString("en")}:`), Object.entries(ROLES).map(setAll(found))),
+        h("small", { "aria-hidden": "true" }, "Cost"),
+      ),
+      h("ul.columns", shown.map(row)),
+    ],
+  });
+  const errorPlaces = ["/data/features", "/data/drop", "/adversary/immutable", COSTS].map((pointer) =>
+    h("div", { "data-pointer": pointer }),
+  );
+  const subtitle = "Mark what it cannot fake as fixed. A higher cost makes a column harder to change.";
+  const element = card("What can the adversary change?", subtitle, list, errorPlaces);
+  return Object.assign(element, { refresh: list.refresh });
+}
+
+function about({ categories, missing, left_out: reason }) {
+  return [
+    categories == null ? "Number" : `Text, ${count(categories, "value")}`,
+    missing && `${missing.toLocaleString("en")} missing`,
+    reason && `seems to be ${LEFT_OUT[reason]}`,
+  ]
+    .filter(Boolean)
+    .join(" · ");
+}

@@ -1,0 +1,110 @@
+// The spec that is being edited: where it starts from, and what it says about the columns.
+
+import { get, url } from "../api.js";
+import { wholeRequest } from "../job/request.js";
+import { isObject } from "../pointer.js";
+
+const LABEL_NAMES = /^(label|class|target|y|outcome)$/i;
+
+export function findColumn({ columns }, reference) {
+  if (typeof reference === "number") return columns.at(reference);
+  const folded = reference?.toLowerCase();
+  return (
+    columns.find(({ name }) => name === reference) ??
+    columns.find(({ name }) => name.toLowerCase() === folded) ??
+    (/^-?\d+$/.test(reference) ? columns.at(Number(reference)) : undefined)
+  );
+}
+
+export const canBeLabel = (column) => column.type === "number" || column.categories === 2;
+
+/** The label's two values, or its spread; null if the spec names no column. */
+export async function describeLabel(dataset, spec, signal) {
+  const column = findColumn(dataset, spec.data.label ?? dataset.default_label ?? undefined);
+  if (!column) return null;
+  const index = dataset.columns.indexOf(column);
+  const summary = await get(url`v1/console/datasets/${dataset.id}/columns/${index}`, { signal });
+  return { name: column.name, ...summary };
+}
+
+/** The spec of the job or example that the address names, or else the practical set-up. */
+export async function startingSpec(dataset, { query, settings, signal }) {
+  const example = settings.examples.find(({ filename }) => filename === query.example);
+  const given = query.job ? await wholeRequest(query.job, signal) : structuredClone(example?.spec);
+  if (given) return { ...given, data: { ...given.data, dataset: dataset.id } };
+
+  const usable = dataset.columns.filter((column) => canBeLabel(column) && !column.left_out);
+  const guess = usable.find(({ name }) => LABEL_NAMES.test(name)) ?? usable.at(-1);
+  const label = dataset.default_label ?? (guess ?? dataset.columns.at(-1)).name;
+  const spec = { ...structuredClone(settings.practical.quantity), data: { dataset: dataset.id, label } };
+  suitLabel(spec, await describeLabel(dataset, spec, signal), settings);
+  return spec;
+}
+
+/** Reset all that depends on the label. */
+export function suitLabel(spec, label, { practical }) {
+  const { learner } = label?.labels ? practical.two_labels : practical.quantity;
+  spec.learner = { ...spec.learner, loss: learner.loss };
+  spec.adversary.target = label?.labels ? label.labels[0].value : usualShift(label);
+  delete spec.adversary.loss;
+  delete spec.data.positive;
+  for (const player of [spec.learner, spec.adversary]) {
+    if (isObject(player.row_weights) && player.row_weights.by_label) delete player.row_weights;
+  }
+}
+
+export const usualShift = (label) => ({ shift: -Number((label?.spread?.std || 1).toPrecision(1)) });
+
+/** Each column's role in the spec: "free", "fixed" or "unused". */
+export class Roles {
+  constructor(dataset, spec) {
+    Object.assign(this, { dataset, spec });
+    const byName = new Map(dataset.columns.map((column) => [column.name, column]));
+    const columnOf = (reference) => byName.get(reference) ?? findColumn(dataset, reference);
+    const { features, drop } = spec.data;
+    const [listed, dropped] = [features, drop].map((list) => new Set(list?.map(columnOf)));
+    const immutable = new Set(spec.adversary.immutable);
+    const roleOf = (column) => {
+      if (dropped.has(column) || (features ? !listed.has(column) : column.left_out)) return "unused";
+      return immutable.has(column.name) ? "fixed" : "free";
+    };
+    this.roles = new Map(dataset.columns.map((column) => [column, roleOf(column)]));
+    // The API can also fix a single category, or a feature by its index.
+    this.otherFixed = [...immutable].filter((name) => !byName.has(name));
+  }
+
+  /** The columns that can be features: not the label, nor one that gives targets or weights. */
+  get columns() {
+    const { data, adversary, learner } = this.spec;
+    const sources = [adversary.target, adversary.row_weights, learner?.row_weights];
+    const taken = [data.label ?? this.dataset.default_label, ...sources.map((each) => each?.column)]
+      .filter((reference) => reference != null)
+      .map((reference) => findColumn(this.dataset, reference));
+    return this.dataset.columns.filter((column) => !taken.includes(column));
+  }
+
+  of(column) {
+    return this.roles.get(column);
+  }
+
+  having(...roles) {
+    return this.columns.filter((column) => roles.includes(this.of(column)));
+  }
+
+  /** Without arguments, only brings the spec in line after the label has changed. */
+  assign(columns = [], role = undefined) {
+    for (const column of columns) this.roles.set(column, role);
+    const { data, adversary } = this.spec;
+    const names = (list) => list.map(({ name }) => name);
+    const used = this.having("free", "fixed");
+    const dropped = this.having("unused").filter((column) => !column.left_out);
+    const fixed = [...names(this.having("fixed")), ...this.otherFixed];
+    delete data.features;
+    delete data.drop;
+    delete adversary.immutable;
+    const isShorter = used.length && used.length < dropped.length;
+    if (isShorter || used.some((column) => column.left_out)) data.features = names(used);
+    else if (dropped.length) data.drop = names(dropped);
+    if (fixed.length) adversary.immutable = fixed;
+  }
+}

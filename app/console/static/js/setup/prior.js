@@ -1,0 +1,94 @@
+// The prior over how much the adversary cares, beside a plot of it.
+
+import { area, dot, guide, line, plot } from "../charts/plot.js";
+import { h, region } from "../dom.js";
+import { toList, toNumber } from "../form.js";
+import { number, percent } from "../format.js";
+import { card } from "../widgets.js";
+import { distribution } from "./density.js";
+
+const PRIOR = "/adversary/prior";
+const SHARE = "/adversary/share";
+const POINTS = 240;
+
+// Each family's name, and its parameters with their labels and first values.
+const FAMILIES = {
+  gamma: ["Gamma", { shape: ["Shape", 1], scale: ["Scale", 1] }],
+  lognormal: ["Lognormal", { mu: ["Mu", 0], sigma: ["Sigma", 0.75] }],
+  normal: ["Normal, cut off at 0", { mean: ["Mean", 1], std: ["Deviation", 0.4] }],
+  point: ["One known value", { value: ["Value", 1] }],
+  finite: ["A few values", { atoms: ["Values", [0.3, 1, 3]], probabilities: ["Probabilities", [0.25, 0.5, 0.25]] }],
+};
+
+export function priorCard({ form }) {
+  function chooseFamily(type) {
+    const first = Object.entries(FAMILIES[type][1]).map(([name, [, value]]) => [name, value]);
+    form.set(PRIOR, { type, ...Object.fromEntries(first) });
+    parameters.refresh();
+  }
+  const parameter = ([name, [label, first]]) =>
+    form.text(`${PRIOR}/${name}`, { label, parse: Array.isArray(first) ? (text) => toList(text, toNumber) : toNumber });
+  const parameters = region("div.parameters", () =>
+    Object.entries(FAMILIES[form.get(PRIOR).type][1]).map(parameter),
+  );
+  const families = Object.entries(FAMILIES).map(([type, [name]]) => [type, name]);
+  const shareText = region("span", () => `Chance that a row attacks: ${percent(form.get(SHARE) ?? 1, 3)}`);
+  const picture = region("div.stack.prior-plot", () => drawPrior(form.values));
+  const controls = h(
+    "div.stack",
+    { "data-pointer": PRIOR },
+    form.select(`${PRIOR}/type`, families, { label: "Prior", set: chooseFamily }),
+    parameters,
+    form.slider(SHARE, { label: shareText, min: 0, max: 1, step: 0.05, fallback: 1 }),
+  );
+  const element = card(
+    "How hard does it try?",
+    "Each attacker weighs its goal against the effort by a number c. Say what you believe about c.",
+    h("div.prior", controls, picture),
+  );
+  return Object.assign(element, { refresh: () => [picture, shareText].forEach((part) => part.refresh()) });
+}
+
+function drawPrior(spec) {
+  const prior = distribution(spec.adversary.prior);
+  if (!prior) return h("p.muted.empty", "The plot shows when each parameter is a valid number.");
+  const median = prior.quantile(0.5);
+  const { y, reach, marks } = prior.density ? curve(prior, median) : stems(prior);
+  const x = { title: "c, how much an attacker cares", values: [0, reach], tight: true };
+  return [plot({ name: "The prior", height: 200, x, y, marks }), h("small", meaning(spec, prior, median))];
+}
+
+function curve({ density, quantile }, median) {
+  const reach = Math.min(1.1 * quantile(0.995), 2 * quantile(0.95));
+  const grid = Array.from({ length: POINTS }, (_, at) => (reach * (at + 0.5)) / POINTS);
+  const cs = [...grid, ...(median > grid[0] ? [median] : [])].sort((a, b) => a - b);
+  return {
+    reach,
+    y: { title: "Density", values: [0, ...cs.map(density)] },
+    marks(x, y, box) {
+      const points = cs.map((c) => [x(c), y(density(c))]);
+      return [area("attack", points, box.bottom), line("attack", points), guide("median", { x: x(median) }, box)];
+    },
+  };
+}
+
+function stems({ atoms, masses, quantile }) {
+  return {
+    reach: 1.25 * quantile(1),
+    y: { title: "Probability", values: [0, ...masses], show: percent },
+    marks: (x, y) =>
+      atoms.map((c, at) => [
+        line("attack", [[x(c), y(0)], [x(c), y(masses[at])]]),
+        dot("attack", [x(c), y(masses[at])], `c = ${number(c)}: ${percent(masses[at])}`),
+      ]),
+  };
+}
+
+function meaning({ adversary, learner }, { quantile }, median) {
+  const typical = `A typical attacker has c = ${number(median, 2)}`;
+  const isSquared = (adversary.loss ?? learner?.loss ?? "squared") === "squared";
+  if (isSquared && adversary.prior_units === "relative") {
+    return `${typical}, and moves an ordinary model's score ${percent(median / (1 + median))} of the way to its target.`;
+  }
+  return `${typical}. Nine in ten have at most ${number(quantile(0.9), 2)}.`;
+}

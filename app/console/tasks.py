@@ -1,0 +1,93 @@
+"""What the console shows that the API does not tell. Each is a task for a child process."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import orjson
+
+from app.datasets.columns import TextColumn
+from app.datasets.table import Table
+from app.errors import LimitExceeded, NotFound
+from app.jobs.tasks import load_request, load_table, to_json
+from app.processes.workspace import Workspace
+from app.specs import moves
+from app.specs.build import build_problem
+from app.specs.fitted import Fitted
+from app.specs.packing import as_json, map_bulk
+from app.storage.parts import Part
+from solvers.game.constraints import MatrixBall
+from solvers.game.law import Law
+from solvers.game.priors import Point
+
+_MOST_SCORES = 5000
+_MOST_REQUEST_NUMBERS = 5_000_000
+
+
+def summarize_column(workspace: Workspace, part: Part, index: int) -> dict[str, Any]:
+    """Enough to suggest a target: a column's two labels with their counts, or its spread."""
+    table = Table.unpack(*part.unpack(workspace.blobs))
+    if index >= len(table.names):
+        raise NotFound(f"The table has {len(table.names):,} columns.")
+    column, spread = table.column(index), None
+    if isinstance(column, TextColumn):
+        values: Any = column.levels
+        counts = np.bincount(column.codes[column.codes >= 0], minlength=len(values))
+    else:
+        present = column[~np.isnan(column)]
+        values, counts = np.unique(present, return_counts=True)
+        if len(values):
+            with np.errstate(all="ignore"):
+                spread = {"min": values[0], "max": values[-1], "std": present.std()}
+    pair = zip(values, counts, strict=True) if len(values) == 2 else ()
+    labels = [{"value": value, "rows": rows} for value, rows in pair]
+    summary = {"distinct": len(values), "labels": labels or None, "spread": spread}
+    return dict(orjson.loads(to_json(summary)))
+
+
+def attack_scores(
+    workspace: Workspace, kind: str, model: Part, result: Part, spec: Part, table: Part | None
+) -> dict[str, Any]:
+    """Both models' scores of the rows that attack, when each row draws its c once.
+
+    Expected scores would put every row part of the way to its target, which none of them is.
+    """
+    game = build_problem(load_request(workspace, kind, spec), load_table(workspace, table)).game
+    ours = Fitted.unpack(*model.unpack(workspace.blobs)).model
+    fit = orjson.loads(result.open(workspace.blobs)[:])["ordinary"]
+    ordinary = replace(ours, weights=np.array(fit["weights"]), intercept=fit["intercept"])
+
+    rng, total = np.random.default_rng(0), len(game.y)
+    if total > _MOST_SCORES and not isinstance(game.constraint, MatrixBall):
+        game = game.take(np.sort(rng.choice(total, _MOST_SCORES, replace=False)))
+    rows = len(game.y)
+    c = Law(game.prior, game.adversary_weights, game.share).sample(rng, 1, rows)[0]
+    drawn = replace(game, prior=Point(c), adversary_weights=1.0, share=1.0)
+    shown = rng.permutation(np.flatnonzero(c > 0))[:_MOST_SCORES]
+
+    answer = {"rows": rows, "total_rows": total, "attacking": int(np.count_nonzero(c))}
+    scores: dict[str, Any] = {"target": game.target[shown].tolist()}
+    for name, each in (("ordinary", ordinary), ("learner", ours)):
+        response = moves.respond(drawn, each, None, None)
+        scores[name] = {
+            "before": response.scores_before[shown].tolist(),
+            "after": response.scores_after[shown].tolist(),
+        }
+    return answer | scores
+
+
+def whole_request(workspace: Workspace, kind: str, spec: Part) -> bytes:
+    """The request with its inline data, so that it can be sent again."""
+    numbers = 0
+
+    def spell_out(array: Any, _: object) -> Any:
+        nonlocal numbers
+        numbers += len(array) if isinstance(array, TextColumn) else array.size
+        if numbers > _MOST_REQUEST_NUMBERS:
+            raise LimitExceeded(
+                f"This job has more than {_MOST_REQUEST_NUMBERS:,} numbers inline, which is too "
+                "many for a browser. Upload the data as a file, or use the Python client."
+            )
+        return as_json(array)
+
+    return to_json(map_bulk(load_request(workspace, kind, spec), spell_out))
