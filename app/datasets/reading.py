@@ -77,5 +77,5 @@ def _is_fault_of_file(error: BaseException) -> bool:
         # A bad offset in an archive ends in a seek that the system refuses.
         return error.errno in (None, errno.EINVAL)
     if isinstance(error, Exception):
-        return not isinstance(error, CounterplayError)
+        return not isinstance(error, CounterplayError | ImportError | NameError)
     return type(error).__name__ == "PanicException"

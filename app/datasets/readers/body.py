@@ -118,7 +118,7 @@ def _footer(body: Body, rows: Indices, layout: Layout) -> list[int]:
         row = body.row(index)
         position, lead = next(((i, cell) for i, cell in enumerate(row.cells) if cell), (0, ""))
         has_numbers = any(is_numeral(row.cells[i]) for i in layout.numeric)
-        is_odd = index in body.odd_widths or row.filled <= layout.width / 2
+        is_odd = index in body.odd_widths or row.filled <= layout.filled / 2
         if _TOTAL.fullmatch(lead.rstrip(": ")):
             # "Total" may be a category, like the oil company, if other rows have it too.
             is_footer = _equals(body.columns[position], lead).sum() == 1

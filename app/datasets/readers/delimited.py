@@ -12,6 +12,7 @@ from app.datasets.readers.layout import find_layout
 from app.datasets.readers.regular import Survey, read_regular
 from app.datasets.readers.source import Source
 from app.datasets.table import Table
+from app.errors import InvalidInput
 
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2**18

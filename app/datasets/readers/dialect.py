@@ -80,22 +80,24 @@ def detect_dialect(lines: Sequence[str], options: ReadOptions) -> Dialect:
     best = max(trials, key=lambda trial: trial.merit, default=None)
     spaces = _Trial.of(Dialect(WHITESPACE, quote), lines)
     # Words alone are split at spaces only if every line agrees.
-    if spaces.regular >= (0.6 if spaces.numeric else 1):
-        if best is None or best.split < 0.5:
-            return spaces.dialect
-        # Numbers lined up with one tab here and two there.
-        if best.dialect.delimiter == "\t" and best.regular < spaces.regular == spaces.numeric == 1:
-            return spaces.dialect
-        # Numbers lined up with spaces, beside a stray tab or with decimal commas.
-        if (
-            best.crowded > 0.5
-            and spaces.clean > best.clean
-            and spaces.regular >= best.regular - 0.1
-        ):
-            return spaces.dialect
+    is_spaced = spaces.regular >= (0.6 if spaces.numeric else 1)
+    if is_spaced and (best is None or best.split < 0.5 or _spaces_fit_better(spaces, best)):
+        return spaces.dialect
     if best and best.split >= 0.3:
         return best.dialect
     return spaces.dialect if spaces.numeric > 0.5 and spaces.split else Dialect(",", quote, escape)
+
+
+def _spaces_fit_better(spaces: "_Trial", other: "_Trial") -> bool:
+    """Spaces occur in most tables, so they are the delimiter only on good evidence."""
+    if spaces.regular < other.regular - 0.1 or spaces.clean < other.clean:
+        return False
+    if other.crowded > 0.5 and spaces.clean > other.clean:
+        return True  # numbers lined up with spaces, beside a stray tab or with decimal commas
+    if spaces.regular > other.regular and spaces.numeric == 1:
+        return True  # one tab here and two there
+    is_tidier = spaces.regular > other.regular + 0.1 or spaces.clean > other.clean + 0.1
+    return is_tidier and spaces.numeric > other.numeric
 
 
 def _detect_quote(text: str) -> str:
@@ -149,6 +151,6 @@ def _is_crowded(cell: str) -> bool:
 
 
 def _is_clean(cell: str) -> bool:
-    if re.search(r"[\t;|]|^,|,$|\S,\S.*,\S", cell) and not re.fullmatch(r"\W?[\d.,]*\d\W?", cell):
-        return False
-    return not _is_crowded(cell)
+    is_number = is_numeral(cell) and not cell.endswith(",")
+    has_delimiter = re.search(r'[\t;|]|^,|,$|\S,\S|" "|\d "|" \d', cell)
+    return not _is_crowded(cell) and (is_number or not has_delimiter)

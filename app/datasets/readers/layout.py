@@ -18,6 +18,7 @@ class Layout:
     names: list[str] | None
     first_line: int  # of the data
     width: int
+    filled: int  # how many cells of a typical row are not empty
     numeric: frozenset[int]  # the columns that seem to hold numbers
     unit: str  # "line" or "row"
 
@@ -42,7 +43,7 @@ def find_layout(sample: Sequence[tuple[int, Sequence[str]]], source: Source, uni
     if start == len(rows):
         raise InvalidInput.at("", "The table has a header but no rows of data.")
     if header is None:
-        return Layout(None, top.line, shape.width, shape.numeric, unit)
+        return Layout(None, top.line, shape.width, shape.filled, shape.numeric, unit)
     names = [""] * shape.has_row_names(header) + header.cells
     if len(names) < shape.extent:
         raise _mismatch(header, shape, unit)
@@ -50,7 +51,7 @@ def find_layout(sample: Sequence[tuple[int, Sequence[str]]], source: Source, uni
         names[0] = names[0][2:]
     width = max(shape.width, max(i + 1 for i, name in enumerate(names) if name))
     names = (names + [""] * width)[:width]
-    return Layout(names, rows[start].line, width, shape.numeric, unit)
+    return Layout(names, rows[start].line, width, shape.filled, shape.numeric, unit)
 
 
 def _without_hash(row: Row, shape: Shape) -> Row:
@@ -92,10 +93,20 @@ def _first_of_table(rows: list[Row], shape: Shape) -> int:
     """The first row that has the table's shape, which is the header or data."""
     fitting = [i for i, row in enumerate(rows) if shape.fits(row) and not shape.is_slight(row)]
     for position, following in pairwise(fitting):
-        # A comment is the header only if no other row can be.
-        if not (rows[position].is_comment and _judge(rows[following], shape) == (True, True)):
+        # A comment, or a line that stands apart, is the header only if no other row can be.
+        row = rows[position]
+        may_be_title = row.is_comment or (
+            _stands_apart(rows, position) and not _may_be_data(row, shape)
+        )
+        if not (may_be_title and _judge(rows[following], shape) == (True, True)):
             return position
     return fitting[-1] if fitting else 0
+
+
+def _stands_apart(rows: list[Row], position: int) -> bool:
+    """Whether an empty line follows this row and not the next."""
+    lines = [row.line for row in rows[position : position + 3]]
+    return len(lines) == 3 and lines[1] - lines[0] > lines[2] - lines[1]
 
 
 def _below_header(rows: list[Row], header: int, shape: Shape) -> int:
@@ -125,7 +136,7 @@ def _best_header(rows: list[Row], is_spaced: bool) -> Row:
     best = rows[0]
     for row in rows[1:]:
         lead = len(set(filter(is_word, row.cells))) - len(set(filter(is_word, best.cells)))
-        may_be_title = is_spaced or best.is_comment or best.line + 1 < row.line
+        may_be_title = is_spaced or len(best.cells) < len(row.cells)
         is_units = all(not cell[:1].isalnum() for cell in row.cells)
         if not is_units and (lead > 0 or (lead == 0 and may_be_title)):
             best = row

@@ -40,7 +40,10 @@ class Shape:
         self.width = max(widths, key=lambda width: (widths[width], width))
         self.filled = median_high(row.filled for row in bulk)
         wide = [row for row in rows if not self.is_slight(row)] or rows
-        self.body = [row for row in wide[1:] if row.cells != wide[0].cells] or wide
+        self.body = wide[1:] or wide
+        # Among numbers a repeat of the first row may be a repeated header; among words it is data.
+        if any(map(is_numeral, wide[-1].cells)):
+            self.body = [row for row in self.body if row.cells != wide[0].cells] or wide
         self.columns = [
             [
                 row.cells[i]
