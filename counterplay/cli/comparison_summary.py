@@ -1,0 +1,72 @@
+"""A comparison in a table, for people."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from app.figures.comparison import ATTACKS, TITLES
+from counterplay.cli import printable
+
+
+def print_comparison(result: Mapping[str, Any]) -> None:
+    # Labels are the user's text, never markup.
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 120
+    console.print(f"{TITLES[result['metric']]} on test rows, ± its standard error", style="bold")
+    splits = f"{result['splits']:,} split{'s' * (result['splits'] != 1)}"
+    sizes = f"{result['train_size']:,} training and {result['test_size']:,} test rows"
+    console.print(f"{splits} of {sizes}. {ATTACKS[result['attack']]}.")
+    if result["baseline"] is not None and len(result["methods"]) > 1:
+        console.print(f"Gain is the attacked error saved over {printable(result['baseline'])}.")
+    if "job_id" in result:
+        console.print(f"Job {result['job_id']}")
+    console.print()
+    console.print(_table(result))
+    for warning in result["warnings"]:
+        console.print(f"\nWarning: {printable(warning['message'])}", style="yellow")
+
+
+def _table(result: Mapping[str, Any]) -> Table:
+    metric, rows, methods = result["metric"], result["rows"], len(result["methods"])
+    is_rate = metric == "error_rate"
+    columns = {
+        "Method": [printable(row["method"]) for row in rows],
+        "Clean": [_estimate(row, f"clean_{metric}", is_rate) for row in rows],
+        "Attacked": [_estimate(row, metric, is_rate) or "failed" for row in rows],
+        "Gain": [
+            "" if row["method"] == result["baseline"] else _estimate(row, "gain", is_rate)
+            for row in rows
+        ],
+        "Nash gap": [_rough(row["nash_gap"]) for row in rows],
+        "Seconds": [_rough(row["seconds"]) for row in rows],
+    }
+    if result["parameter"] is not None:
+        values = ["" if at % methods else f"{row['value']:g}" for at, row in enumerate(rows)]
+        columns = {result["parameter"]: values, **columns}
+    columns = {title: cells for title, cells in columns.items() if any(cells)}
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for title in columns:
+        table.add_column(title, justify="left" if title == "Method" else "right", overflow="fold")
+    for cells in zip(*columns.values(), strict=True):
+        table.add_row(*cells)
+    return table
+
+
+def _estimate(row: Mapping[str, Any], name: str, is_rate: bool) -> str:
+    mean, error = row[name], row[f"{name}_se"]
+    if mean is None:
+        return ""
+    if is_rate:
+        return f"{mean:.1%}" + ("" if error is None else f" ± {100 * error:.1f}")
+    size = max(abs(mean), error or 0) or 1
+    style = f",.{max(2 - math.floor(math.log10(size)), 0)}f" if 1e-5 < size < 1e9 else ".3g"
+    return f"{mean:{style}}" + ("" if error is None else f" ± {error:{style}}")
+
+
+def _rough(value: float | None) -> str:
+    return "" if value is None else f"{value:.0f}" if value >= 10 else f"{value:.2g}"

@@ -1,0 +1,25 @@
+"""Comparing methods in this process, with the same requests and results as the service."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from app.compare.plan import make_plan
+from app.compare.request import CompareRequest
+from app.compare.run import run_comparison
+from counterplay.local import open_spec
+from solvers.outcome import Progress
+
+
+def compare(
+    spec: Mapping[str, Any], *, progress: Callable[[Progress], None] | None = None
+) -> dict[str, Any]:
+    """Fit methods on training parts of the data, and score them on attacked test parts.
+
+    `spec` is what `solve` takes, plus `methods`, `splits`, `attack`, `sweep` and the other fields
+    of a comparison. `progress` is called after each fit, with `fraction`, `iteration` and
+    `seconds`. `pandas.DataFrame(result["rows"])` is the table of results.
+    """
+    request, table, notices = open_spec(CompareRequest, spec)
+    result = run_comparison(make_plan(request, table), progress)
+    result["warnings"][:0] = [{"code": each.code, "message": each.message} for each in notices]
+    return result

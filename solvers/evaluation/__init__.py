@@ -1,0 +1,1 @@
+"""How models fare on rows that they were not fitted on, against attacks with drawn costs."""
