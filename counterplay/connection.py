@@ -17,12 +17,14 @@ from app.refusals import Conflict, Forbidden, QueueFull, Unauthorized, Unavailab
 from app.specs.bulk import is_sparse
 from app.specs.fields import plain
 from app.specs.packing import as_json
+from app.specs.values import by_its_index
 
 _ERRORS = {
     error.status: error
     for error in (Unauthorized, Forbidden, NotFound, Conflict, LimitExceeded, QueueFull)
 } | dict.fromkeys((502, 503, 504), Unavailable)
 _PASSING = frozenset({429, 502, 503, 504})
+_BY_FEATURE = ("feature_costs", "lower", "upper")
 _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 30.0
 
@@ -166,7 +168,10 @@ def _encode(body: Any) -> bytes:
 
 def _text_keys(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {str(plain(key)): _text_keys(item) for key, item in value.items()}
+        return {
+            str(plain(key)): _text_keys(by_its_index(item) if key in _BY_FEATURE else item)
+            for key, item in value.items()
+        }
     if isinstance(value, list) and value and isinstance(value[0], Mapping):
         return list(map(_text_keys, value))
     return value

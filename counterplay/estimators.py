@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -22,38 +23,23 @@ from app.specs.spec import Spec
 from solvers.arrays import Array
 
 _AS_MATRIX: dict[str, Any] = {"accept_sparse": "csr", "dtype": np.float64}
-_ADVERSARY = PRACTICAL["adversary"]
 
 
+# As dataclasses, the estimators get the plain __init__ that scikit-learn asks for.
+@dataclass(kw_only=True, eq=False, repr=False)
 class _GameEstimator(BaseEstimator):  # type: ignore[misc]
-    def __init__(
-        self,
-        *,
-        target: Any = None,
-        prior: Mapping[str, Any] | None = None,
-        prior_units: str = _ADVERSARY["prior_units"],
-        share: float = _ADVERSARY["share"],
-        feature_costs: Any = 1.0,
-        immutable: Sequence[int | str] = (),
-        constraint: Mapping[str, Any] | None = None,
-        l2: float = 1.0,
-        fit_intercept: bool = PRACTICAL["learner"]["intercept"],
-        standardize: bool = PRACTICAL["standardize"],
-        equilibrium: str | None = None,
-        solver: Mapping[str, Any] | None = None,
-    ) -> None:
-        self.target = target
-        self.prior = prior
-        self.prior_units = prior_units
-        self.share = share
-        self.feature_costs = feature_costs
-        self.immutable = immutable
-        self.constraint = constraint
-        self.l2 = l2
-        self.fit_intercept = fit_intercept
-        self.standardize = standardize
-        self.equilibrium = equilibrium
-        self.solver = solver
+    target: Any = None
+    prior: Mapping[str, Any] | None = None
+    prior_units: str = PRACTICAL["adversary"]["prior_units"]
+    share: float = PRACTICAL["adversary"]["share"]
+    feature_costs: Any = 1.0
+    immutable: Sequence[int | str] = ()
+    constraint: Mapping[str, Any] | None = None
+    l2: float = 1.0
+    fit_intercept: bool = PRACTICAL["learner"]["intercept"]
+    standardize: bool = PRACTICAL["standardize"]
+    equilibrium: str | None = None
+    solver: Mapping[str, Any] | None = None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -130,6 +116,7 @@ class GameRegressor(RegressorMixin, _GameEstimator):  # type: ignore[misc]
         return self._scores(X)
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class GameClassifier(ClassifierMixin, _GameEstimator):  # type: ignore[misc]
     """A linear classifier of two classes, for rows that may be changed to pass as one of them.
 
@@ -139,40 +126,8 @@ class GameClassifier(ClassifierMixin, _GameEstimator):  # type: ignore[misc]
     After `fit`, there are `classes_`, `coef_`, `intercept_`, `result_` and `spec_`.
     """
 
-    def __init__(
-        self,
-        *,
-        target: Any = None,
-        attackers: Any = None,
-        loss: str = "logistic",
-        prior: Mapping[str, Any] | None = None,
-        prior_units: str = _ADVERSARY["prior_units"],
-        share: float = _ADVERSARY["share"],
-        feature_costs: Any = 1.0,
-        immutable: Sequence[int | str] = (),
-        constraint: Mapping[str, Any] | None = None,
-        l2: float = 1.0,
-        fit_intercept: bool = PRACTICAL["learner"]["intercept"],
-        standardize: bool = PRACTICAL["standardize"],
-        equilibrium: str | None = None,
-        solver: Mapping[str, Any] | None = None,
-    ) -> None:
-        super().__init__(
-            target=target,
-            prior=prior,
-            prior_units=prior_units,
-            share=share,
-            feature_costs=feature_costs,
-            immutable=immutable,
-            constraint=constraint,
-            l2=l2,
-            fit_intercept=fit_intercept,
-            standardize=standardize,
-            equilibrium=equilibrium,
-            solver=solver,
-        )
-        self.attackers = attackers
-        self.loss = loss
+    attackers: Any = None
+    loss: str = "logistic"
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -39,7 +39,7 @@ def without_frame_as_X(spec: Any) -> Any:
         y = y.iloc[:, 0]
     matrix = _complete_numbers(frame)
     # The parser has the words for labels that are absent or of the wrong shape.
-    if matrix is not None or np.ndim(y) != 1:
+    if matrix is not None or not _is_flat(y):
         X = np.zeros(frame.shape) if matrix is None else matrix
         return with_data(spec, X=X, y=y, feature_names=names)
 
@@ -62,8 +62,17 @@ def rows_request(rows: Any) -> dict[str, Any]:
         return {"X": rows.to_numpy()}
     if is_table(rows) or isinstance(rows, str):
         return {"dataset": rows}
+    if isinstance(rows, Mapping) and "indptr" not in rows:
+        return {"records": [rows]}
     is_records = isinstance(rows, list) and rows and isinstance(rows[0], Mapping)
     return {"records" if is_records else "X": rows}
+
+
+def _is_flat(values: Any) -> bool:
+    try:
+        return np.ndim(values) == 1
+    except ValueError:  # ragged lists
+        return False
 
 
 def _has_names(frame: Any) -> bool:

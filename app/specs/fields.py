@@ -5,13 +5,20 @@ from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def whole(value: Any) -> Any:
+    """JSON does not tell 1000 from 1e3."""
+    value = plain(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 # Counts and seeds have to fit the 64 bits that JSON libraries and numpy agree on.
-Count = Annotated[int, Field(ge=1, le=2**53)]
-Index = Annotated[int, Field(ge=0, le=2**53)]
+Count = Annotated[int, Field(ge=1, le=2**53), BeforeValidator(whole)]
+Index = Annotated[int, Field(ge=0, le=2**53), BeforeValidator(whole)]
 
 _LONGEST_QUOTE = 60
 
@@ -57,7 +64,7 @@ class Strict(BaseModel):
 
 def plain(value: Any) -> Any:
     """Python's own counterpart of a numpy scalar or a tuple; anything else as it is."""
-    if isinstance(value, np.generic):
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim):
         return value.item()
     if isinstance(value, tuple | range):
         return list(value)

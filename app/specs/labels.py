@@ -39,7 +39,8 @@ class Labels:
         if isinstance(column, TextColumn):
             values, at = list(column.levels), column.codes.astype(np.intp)
         else:
-            unique, at = np.unique(column, return_inverse=True)
+            unique = np.unique(column)
+            at = unique.searchsorted(column)
             values = unique.tolist()
         coded = self._codes(values)[at]
         if (unknown := np.isnan(coded)).any():

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from app.datasets.arrays import from_arrays
 from app.datasets.columns import Column, is_missing
 from app.datasets.encoder import Encoder
@@ -55,7 +57,7 @@ def read_new_rows(fitted: Fitted, request: PredictRequest, table: Table | None) 
         matrix = X if is_sparse(X) else to_matrix(X)
     except Fault as fault:
         # A model of a dataset also takes rows as the file had them, with text and gaps.
-        if fitted.encoder is None or len(fault.path) != 2:
+        if fitted.encoder is None or len(fault.path) != 2 or _is_infinite(X, *fault.path):
             raise InvalidInput.at(pointer_to("/X", *fault.path), fault.detail) from None
         from app.datasets.frames import from_rows
 
@@ -67,6 +69,11 @@ def read_new_rows(fitted: Fitted, request: PredictRequest, table: Table | None) 
         detail = f"Has {matrix.shape[1]} columns, but the model has {len(names)} features"
         raise InvalidInput.at("/X", f"{detail}: {show_some(names)}. Give them in that order.")
     return NewRows(matrix, [], "/X")
+
+
+def _is_infinite(X: Matrix, row: Any, column: Any) -> bool:
+    cell = X[row][column]
+    return isinstance(cell, float | np.floating) and bool(np.isinf(cell))
 
 
 def _from_records(fitted: Fitted, records: list[Any], pointer: str) -> NewRows:

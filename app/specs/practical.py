@@ -38,7 +38,8 @@ def changed(spec: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     """The spec with each field of `changes` that is not None put into its section."""
     result = dict(spec)
     # A method that is asked for by name brings its own concept.
-    if (changes.get("solver") or {}).get("method") not in (None, "auto"):
+    solver = changes.get("solver")
+    if isinstance(solver, Mapping) and solver.get("method") not in (None, "auto"):
         result.pop("equilibrium", None)
     for name, change in changes.items():
         if not isinstance(change, Mapping):

@@ -87,6 +87,7 @@ class OtherEquilibrium(Weights):
 class Diagnosis(BaseModel):
     """What was shown about the Bayes-Nash equilibria of the game."""
 
+    existence: Literal["proved", "found", "unknown"]
     uniqueness: Literal["proved", "multiple", "unknown"]
     explanation: str
     monotone_at_solution: bool | None

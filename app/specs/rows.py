@@ -98,13 +98,13 @@ class Rows:
                 by_code[key] = code(value)
             except Fault as fault:
                 raise InvalidInput.at(pointer_to(pointer, label), fault.detail) from None
-        present, at = np.unique(self.y, return_inverse=True)
+        present = np.unique(self.y)
         if lacking := [key for key in present.tolist() if key not in by_code]:
             if self.labels is not None and self.labels.are_recoded:
                 lacking = self.labels.of_scores(np.array(lacking))
             detail = f"Has no value for {show_some(lacking)}. List every label."
             raise InvalidInput.at(pointer, detail)
-        return np.array([by_code[key] for key in present.tolist()])[at]
+        return np.array([by_code[key] for key in present.tolist()])[present.searchsorted(self.y)]
 
     def _code_of_key(self, label: str) -> float:
         if self.labels is not None and self.labels.are_recoded:

@@ -16,7 +16,7 @@ from pydantic import (
 
 from app.datasets.table import TextColumn
 from app.specs.bulk import ColumnField, NumbersField
-from app.specs.fields import Fault, Strict, did_you_mean, plain, show
+from app.specs.fields import Fault, Strict, did_you_mean, plain, show, whole
 
 
 def form_of(value: Any) -> str | None:
@@ -43,7 +43,7 @@ Text: TypeAlias = Annotated[str, Tag("<text>")]
 Numbers: TypeAlias = Annotated[NumbersField, Tag("<list>")]
 Label: TypeAlias = Annotated[Number | Text, one_of("a label: a number or a text")]
 Reference: TypeAlias = Annotated[
-    Annotated[int, Field(ge=-(2**53), le=2**53), BeforeValidator(plain), Tag("<number>")] | Text,
+    Annotated[int, Field(ge=-(2**53), le=2**53), BeforeValidator(whole), Tag("<number>")] | Text,
     one_of("a name or an index"),
 ]
 
@@ -152,12 +152,20 @@ Target: TypeAlias = Annotated[
     one_of(f'a number, a label, {{"shift", "min", "max"}}, {_ROW_FORMS}', _row_form),
 ]
 
+
+def by_its_index(value: Any) -> Any:
+    """A pandas series that is indexed by names means those names, in whatever order."""
+    table = value.to_dict() if hasattr(value, "to_dict") else {}
+    return table if table and all(isinstance(key, str) for key in table) else value
+
+
 _FEATURE_FORMS = "a number, a list with one for each feature, or {name: number}"
 _ByName: TypeAlias = Annotated[dict[str, float], BeforeValidator(_text_keys), Tag("<object>")]
 
 FeatureCosts: TypeAlias = Annotated[
     Number | Numbers | _ByName,
     one_of(_FEATURE_FORMS),
+    BeforeValidator(by_its_index),
     AfterValidator(Floor(False, " A small cost makes a feature easy to move.").check),
 ]
 
@@ -172,4 +180,5 @@ def _open_bounds(bounds: Any) -> Any:
 FeatureBounds: TypeAlias = Annotated[
     Number | Annotated[list[float | None], BeforeValidator(_open_bounds), Tag("<list>")] | _ByName,
     one_of(_FEATURE_FORMS),
+    BeforeValidator(by_its_index),
 ]

@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from app.errors import InvalidInput
 from counterplay.cli import EXIT_NOT_CONVERGED, printable
 from counterplay.cli.flags import add_game_flags
+from counterplay.cli.outputs import check_outputs
 
 if TYPE_CHECKING:
     from counterplay.cli.game import CommandGame
@@ -53,10 +53,15 @@ def register(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from counterplay.cli.game import command_game
     from counterplay.cli.summary import print_summary
+    from counterplay.inputs import existing_file
     from counterplay.local import with_warnings
 
-    _check_files(args)
+    new, scores = args.predict or (None, None)
+    inputs = [Path(args.file), *([existing_file(new, "--predict")] if new else [])]
     with command_game(args) as game:
+        if game.table is not None:
+            inputs.append(Path(game.spec["data"]["dataset"]))
+        check_outputs(inputs, {"--transform": args.transform, "--predict": scores})
         if args.show_spec:
             print(json.dumps(game.spec, indent=2))
             return 0
@@ -67,24 +72,6 @@ def run(args: argparse.Namespace) -> int:
     else:
         print_summary(result)
     return 0 if result["converged"] or result["stop_reason"] == "baseline" else EXIT_NOT_CONVERGED
-
-
-def _check_files(args: argparse.Namespace) -> None:
-    """Before the solve, so that a slip costs neither the wait nor the user's table."""
-    from counterplay.inputs import existing_file
-
-    new, scores = args.predict or (None, None)
-    taken = {Path(args.file).resolve()}
-    if new is not None:
-        taken.add(existing_file(new, "--predict").resolve())
-    for flag, path in (("--transform", args.transform), ("--predict", scores)):
-        if path is None:
-            continue
-        if path.resolve() in taken:
-            raise InvalidInput.at(flag, f"This would overwrite {path}. Choose another name.")
-        if path.is_dir() or not path.parent.is_dir():
-            raise InvalidInput.at(flag, f"Cannot write {path}. Name a file in an existing folder.")
-        taken.add(path.resolve())
 
 
 def _in_process(game: "CommandGame", args: argparse.Namespace) -> dict[str, Any]:

@@ -28,7 +28,8 @@ def assert_same_model(remote, local):
 
 def test_it_answers_as_the_library_does(client, tmp_path):
     X, _ = random_rows()
-    spec = random_spec(data={"X": np.asfortranarray(X)}, adversary={"row_weights": np.arange(40)})
+    adversary = {"row_weights": np.arange(40), "feature_costs": pd.Series({"x2": 5, "x0": 2})}
+    spec = random_spec(data={"X": np.asfortranarray(X)}, adversary=adversary)
     result, local = client.solve(spec), counterplay.fit(spec)
     assert result.keys() == local.result.keys() | {"job_id"}
     assert_same_model(result, local.result)

@@ -78,6 +78,16 @@ def test_numpy_scalars_and_tuples_stand_for_numbers_and_lists():
     assert weights(spec) == weights(tiny_spec(adversary={"immutable": [0]}))
 
 
+def test_a_whole_number_may_be_written_as_a_float():
+    spec = tiny_spec(adversary={"immutable": [1.0], "target": np.array(0)}, solver={"seed": 1e3})
+    assert weights(spec) == weights(tiny_spec(adversary={"immutable": [1]}))
+
+
+def test_a_series_of_costs_is_read_by_name():
+    by_name = tiny_spec(adversary={"feature_costs": pd.Series({"caps": 9, "links": 2})})
+    assert weights(by_name) == weights(tiny_spec(adversary={"feature_costs": pd.Series([2, 9])}))
+
+
 def test_a_frame_gives_its_names():
     spec = random_spec(
         data={"X": pd.DataFrame(X, columns=list("abc"))}, adversary={"immutable": ["b"]}
@@ -107,6 +117,11 @@ def test_a_file_a_frame_and_a_frame_with_labels_apart_agree():
     ("spec", "pointer"),
     [
         (None, ""),
+        (
+            tiny_spec() | {"data": {"X": pd.DataFrame({"a": ["x", "y"]}), "y": [[1], 2]}},
+            "/data/y/0",
+        ),
+        (counterplay.practical_spec(tiny_spec()["data"], 0, changes={"solver": "path"}), "/solver"),
         ({"data": 3, "adversary": tiny_spec()["adversary"]}, "/data"),
         (tiny_spec() | {"data": {"dataset": "nowhere.csv", "label": 0}}, "/data/dataset"),
         (tiny_spec() | {"data": {"X": pd.DataFrame({"a": ["x", "y"]})}}, "/data/y"),

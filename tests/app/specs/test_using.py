@@ -110,6 +110,8 @@ def test_a_datasets_model_applies_its_encoding():
         prediction = solution.predict(rows)
         assert_allclose(prediction["scores"], expected)
         assert set(codes(prediction)) == {"missing_values", "unseen_category"}
+    assert_allclose(solution.predict(records[1])["scores"], expected[1:])
+    assert refusal(solution.predict, [[0, 1, np.inf, 1]])[0] == "/X/0/2"
 
 
 @pytest.mark.parametrize("box", [None, {"type": "box", "lower": -8, "upper": [3.4, 9, 9]}])

@@ -108,6 +108,8 @@ def test_bad_input_exits_with_2_and_names_the_flag(run, arguments, words):
 def test_an_output_never_replaces_the_table(run, tmp_path):
     table = shutil.copy(LOANS[0], tmp_path)
     assert "overwrite" in run(table, *LOANS[1:], "--transform", table, code=2)
+    (spec := tmp_path / "spec.json").write_text(run(table, *LOANS[1:], "--show-spec"))
+    assert "overwrite" in run(spec, "--transform", table, code=2)
 
 
 def test_other_exit_codes(run, tmp_path):
