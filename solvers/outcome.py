@@ -99,6 +99,7 @@ class OtherEquilibrium:
 class Diagnosis:
     """What was shown about the Bayes-Nash equilibria of the game."""
 
+    existence: Literal["proved", "found", "unknown"]
     uniqueness: Literal["proved", "multiple", "unknown"]
     explanation: str
     monotone_at_solution: bool | None  # None where it could not be worked out

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 from solvers.arena import Arena
 from solvers.arrays import Array
 from solvers.fields.landscape import Landscape
+from solvers.fullspace.operator import Operator
 from solvers.game.game import Game
-from solvers.game.law import Law
 from solvers.outcome import Notice, Optimality, StopReason
 from solvers.settings import Concept, Settings
 
@@ -16,8 +16,8 @@ from solvers.settings import Concept, Settings
 class Matrices(NamedTuple):
     """The adversary's strategy in a method that iterates on it."""
 
-    law: Law  # discrete, with K atoms
-    moved: Array  # (K, n, p), in the arena's coordinates
+    operator: Operator
+    moved: Array  # (K, n, q): the movable columns, in the arena's coordinates
 
 
 class Step(NamedTuple):

@@ -9,9 +9,12 @@ from solvers.arena import Arena
 from solvers.arrays import Array
 from solvers.attack import Attack
 from solvers.certificate import Judgement, judge
+from solvers.diagnosis.clock import make_checkpoint
+from solvers.diagnosis.report import diagnose
 from solvers.driver import Ending, Observer, Tracer, drive
 from solvers.errors import InvalidGame, overflow
 from solvers.fields.landscape import Landscape
+from solvers.fullspace.judgement import judge_matrices, strategy_of
 from solvers.game.game import Game
 from solvers.methods import METHODS
 from solvers.outcome import Certificate, Notice, Outcome, StopReason, TrainingError
@@ -56,9 +59,15 @@ def solve(game: Game, settings: Settings, observer: Observer | None = None) -> O
     with np.errstate(all="ignore"):
         try:
             run = prepare(game, settings, method)
-            return _conclude(run, method, drive(method.steps(run), run, tracer), tracer)
+            ending = drive(method.steps(run), run, tracer)
+            outcome = _conclude(run, method, ending, tracer)
         except (np.linalg.LinAlgError, OverflowError) as error:
             raise overflow() from error
+        if not settings.diagnose:
+            return outcome
+        checkpoint = make_checkpoint(lambda: tracer.seconds, settings.time_limit)
+        diagnosis = diagnose(run, ending.step.theta, outcome, checkpoint)
+    return replace(outcome, diagnosis=diagnosis, seconds=tracer.seconds)
 
 
 def prepare(game: Game, settings: Settings, method: Method) -> Run:
@@ -86,7 +95,13 @@ def prepare(game: Game, settings: Settings, method: Method) -> Run:
 
 def _conclude(run: Run, method: Method, ending: Ending, tracer: Tracer) -> Outcome:
     arena, settings, theta = run.arena, run.settings, ending.step.theta
-    judgement = judge(run.landscape, theta, method.concept or "bayes_nash", settings.tolerance)
+    own = ending.step.matrices
+    if own is None:
+        judgement = judge(run.landscape, theta, method.concept or "bayes_nash", settings.tolerance)
+    else:
+        judgement = judge_matrices(
+            run.landscape, own.operator, theta, own.moved, settings.tolerance
+        )
     certificate, attack = judgement.certificate, Attack(arena, theta, judgement.aftermath)
     error = _training_error(run, judgement)
     mean_shift, typical_shift = attack.shift_moments()
@@ -124,6 +139,7 @@ def _conclude(run: Run, method: Method, ending: Ending, tracer: Tracer) -> Outco
         trace=trace,
         notices=run.notices + notices.about_clean_rows(arena.game, error),
         details=run.details,
+        strategy=None if own is None else strategy_of(*own),
     )
 
 

@@ -1,6 +1,6 @@
 """The methods. A new one is a module with a `METHOD`, listed here."""
 
-from solvers.methods import bayes_adam, bayes_fp, leader, nash_at_mean, path, ridge
+from solvers.methods import bayes_adam, bayes_fp, leader, nash_at_mean, path, pg_rbc, prg_ie, ridge
 from solvers.run import Method
 
 METHODS: dict[str, Method] = {
@@ -8,6 +8,8 @@ METHODS: dict[str, Method] = {
     for method in (
         path.METHOD,
         leader.METHOD,
+        prg_ie.METHOD,
+        pg_rbc.METHOD,
         bayes_fp.METHOD,
         bayes_adam.METHOD,
         nash_at_mean.METHOD,

@@ -1,4 +1,4 @@
-"""Stochastic gradients on the learner's cost through the adversary's response: the paper's Case II."""
+"""Stochastic gradients through the adversary's response: the paper's Case II."""
 
 from itertools import islice
 from math import ceil

@@ -1,0 +1,1 @@
+"""What can be shown about the existence and the uniqueness of Bayes-Nash equilibria."""

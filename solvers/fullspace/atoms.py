@@ -1,0 +1,70 @@
+"""The finite prior that the full space is built on, and whether that space fits in memory."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from solvers.arena import DEFAULT_BALL_SAMPLES, Arena
+from solvers.arrays import Array
+from solvers.game.constraints import MatrixBall
+from solvers.game.game import Game
+from solvers.game.law import Law
+from solvers.game.priors import Continuous, Finite, Gamma, Lognormal, Normal
+from solvers.linalg.design import is_direct
+from solvers.settings import Settings
+
+_DEFAULT_STRATA = 16
+_MOST_BYTES = 2e9
+
+
+def finite_law(arena: Arena) -> Law:
+    """Rows separate, so all may share a stratum. Under a ball the arena's law is already drawn."""
+    prior = arena.law.prior
+    if not isinstance(prior, Continuous):
+        return arena.law
+    count = arena.samples or _DEFAULT_STRATA
+    atoms = stratum_means(prior, count)
+    finite = Finite(atoms if atoms.shape[1] > 1 else atoms[:, 0], np.full(count, 1 / count))
+    return replace(arena.law, prior=finite, _rules={})
+
+
+def stratum_means(prior: Continuous, count: int) -> Array:
+    """(count, n or 1): the mean of c between neighbouring quantiles.
+
+    The adversary's cost is linear in c, so a matrix that serves a whole stratum costs it exactly
+    as much under the prior as at this mean.
+    """
+    mean = prior.moments()[0]
+    below = _mean_below(prior, np.arange(1, count)[:, None] / count)
+    ends = np.zeros((1, np.size(mean)))
+    return np.maximum(count * np.diff(np.vstack([ends, below, ends + mean]), axis=0), 0)
+
+
+def _mean_below(prior: Continuous, chances: Array) -> Array:
+    """The part of the mean that lies below each quantile."""
+    mean, edges = prior.moments()[0], prior.lower_quantile(chances)
+    if isinstance(prior, Gamma):
+        return np.asarray(mean * special.gammainc(prior.shape + 1, edges / prior.scale))
+    if isinstance(prior, Lognormal):
+        return np.asarray(mean * special.ndtr(special.ndtri(chances) - prior.sigma))
+    assert isinstance(prior, Normal)
+    excess = Normal(prior.mean - edges, prior.std).moments()[0]
+    return np.asarray(mean - (1 - chances) * (edges + excess))
+
+
+def size_objection(game: Game, settings: Settings, copies: int) -> str | None:
+    """Against a method that keeps `copies` of the K x n x m tensor."""
+    n, m = game.X.shape
+    usual = DEFAULT_BALL_SAMPLES if isinstance(game.constraint, MatrixBall) else _DEFAULT_STRATA
+    atoms = (game.prior.atom_count or settings.samples or usual) + (game.share < 1)
+    if not is_direct(game.X):
+        copies = max(copies, 5)  # the certificate's Hessian is then kept as its factors
+    size = 8 * (copies * atoms + 8) * n * (m + game.intercept)
+    if size <= _MOST_BYTES:
+        return None
+    return (
+        f"iterates on a tensor of {atoms:,} atoms x {n:,} rows x {m:,} features, "
+        f"{atoms * n * m:,} numbers, for which it would need {size / 1e9:,.1f} GB where "
+        f"{_MOST_BYTES / 1e9:g} GB are allowed; path finds the equilibrium without that tensor"
+    )
