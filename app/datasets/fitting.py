@@ -54,7 +54,7 @@ def fit_encoder(
     schema = Schema(table.names, table.named, table.indexed, sources, label_index, set_aside)
     encoder = Encoder(schema, categories, means, missing)
     encoded = encoder.apply(table, rows=rows, labelled=True, pointer="/data/missing")
-    return encoder, replace(encoded, warnings=notices + encoded.warnings)
+    return encoder, replace(encoded, warnings=[*table.notices, *notices, *encoded.warnings])
 
 
 def _find_label(table: Table, label: str | int | None) -> int:

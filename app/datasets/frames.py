@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,17 +26,17 @@ def from_frame(frame: Any, *, pointer: str = "") -> Table:
         columns = [_series(series, str(name)) for name, series in frame.items()]
         return Grid(None if list(frame.columns) == list(range(len(names))) else names, columns)
 
-    return _table(grid, pointer)
+    return _table(grid, pointer, keep_case=False)
 
 
 def from_records(records: Sequence[Mapping[str, Any]], *, pointer: str = "") -> Table:
-    """Rows of values by name. A name that a row lacks is a missing value there."""
-    return _table(lambda: records_grid(records, ReadLimits()), pointer)
+    """New rows of values by name. A name that a row lacks is a missing value there."""
+    return _table(lambda: records_grid(records, ReadLimits()), pointer, keep_case=True)
 
 
 def from_rows(rows: Sequence[Sequence[Any]], *, pointer: str = "") -> Table:
-    """Rows of numbers and text without names."""
-    return _table(lambda: rows_grid(rows, None, ReadLimits()), pointer)
+    """New rows of numbers and text without names."""
+    return _table(lambda: rows_grid(rows, None, ReadLimits()), pointer, keep_case=True)
 
 
 def records_grid(records: Sequence[Any], limits: ReadLimits) -> Grid:
@@ -127,11 +128,13 @@ def _flatten(record: Mapping[str, Any], prefix: str, depth: int) -> Iterator[tup
             yield f"{prefix}{name}", value
 
 
-def _table(grid: Callable[[], Grid], pointer: str) -> Table:
+def _table(grid: Callable[[], Grid], pointer: str, keep_case: bool) -> Table:
     try:
         # There is no option to set here, so 1.234 means what it means in JSON and in Python.
-        return assemble(grid(), ReadOptions(decimal="."))[0]
+        table, _ = assemble(built := grid(), ReadOptions(decimal=".", keep_case=keep_case))
     except InvalidInput as error:
         raise InvalidInput.at(pointer, error.errors[0].detail) from None
     except UnicodeError:
         raise InvalidInput.at(pointer, "A name or a value is not valid Unicode text.") from None
+    # The encoder names stray words itself, in the columns that it uses.
+    return replace(table, notices=[n for n in built.notices if n.code != "stray_words"])

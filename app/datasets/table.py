@@ -44,6 +44,8 @@ class Table:
     strays: Mapping[int, TextColumn] = field(default_factory=dict)
     # Columns that give no feature unless asked for.
     left_out: Mapping[int, LeftOut] = field(default_factory=dict)
+    # What was decided in reading a data frame. Those of a file are in its description instead.
+    notices: Sequence[Notice] = ()
 
     @property
     def rows(self) -> int:

@@ -17,6 +17,7 @@ from app.datasets.wording import listed, quoted
 from app.errors import InvalidInput
 
 _SAMPLE_ROWS = 200
+_MOST_XLS_COLUMNS = 256
 # The address of a cell that has content, as opposed to one that is only formatted.
 _CELL = re.compile(
     rb"""<(?:\w+:)?c\s(?:[^>]*?\s)?r\s*=\s*["']([A-Za-z]+)([0-9]+)["'][^>]*(?<!/)>"""
@@ -24,13 +25,15 @@ _CELL = re.compile(
 
 
 def read(source: Source) -> Table:
-    if zipfile.is_zipfile(source.path):
+    if is_xlsx := zipfile.is_zipfile(source.path):
         _check_extent(source)
     try:
         with source.path.open("rb") as file:
             sheet = _choose_sheet(CalamineWorkbook.from_filelike(file), source)
     except PasswordError:
         raise InvalidInput.at("", "The workbook has a password. Save it without one.") from None
+    if not is_xlsx and sheet.width > _MOST_XLS_COLUMNS:
+        raise InvalidInput.at("", "The workbook is damaged: a cell lies outside its sheet.")
     source.read_as.sheet = sheet.name
     source.limits.check_grid(sheet.height, sheet.width)
     values = sheet.to_python(skip_empty_area=True)

@@ -188,6 +188,18 @@ def test_stray_words_are_named_again_when_they_are_used(read):
     assert fit(table, drop=["a"])[1].warnings == []
 
 
+def test_spellings_merge_in_a_frame_with_a_warning():
+    _, encoded = fit(from_frame(pd.DataFrame({"a": [1, 2, 5], "y": ["No", "no", "no"]})))
+    assert encoded.y.tolist() == ["no"] * 3
+    assert "'No' and 'no'" in messages(encoded)["spellings_merged"]
+
+
+def test_categories_kept_apart_by_case_stay_apart_in_new_rows(read):
+    encoder, _ = fit(read("gene,y\nA,1\na,0\n", keep_case=True)[0])
+    X = encoder.apply(from_records([{"gene": "a"}, {"gene": "A"}])).X
+    assert X.tolist() == [[0, 1], [1, 0]]
+
+
 def test_unnamed_rows_warn_when_features_changed_the_order():
     encoder, _ = fit(from_arrays([[1, 2]], [0]), features=[1, 0])
     encoded = encoder.apply(from_arrays([[5, 6]]))
