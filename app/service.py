@@ -54,7 +54,7 @@ class Service:
             chores.append(asyncio.create_task(self.watcher.poll(unfinished)))
         try:
             await self.call(warm_up_checks, self.backend.workspace)
-            _on_exit_signal(self.watcher.close)
+            _on_exit_signal(self._begin_stop)
             yield
         finally:
             logs.info("stopping")
@@ -66,6 +66,10 @@ class Service:
             self.helpers.close()
             self.downloads.close()
             self._threads.shutdown()
+
+    def _begin_stop(self) -> None:
+        self.watcher.close()
+        self.runner.begin_stop()
 
     async def _warm_up_helper(self) -> None:
         with suppress(CounterplayError):

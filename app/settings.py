@@ -69,6 +69,7 @@ class Settings(BaseSettings):
     overrun_seconds: NonNegativeFloat = 10
     max_request_seconds: PositiveFloat = 600
     max_job_memory_bytes: ByteSize = ByteSize(16 * GIB)
+    max_request_memory_bytes: ByteSize = ByteSize(16 * GIB)
     min_free_bytes: ByteSize = ByteSize(64 * MIB)
 
     retention_days: PositiveFloat | None = None

@@ -77,6 +77,9 @@ class CeleryRunner:
         with _broker_faults():
             self._redis.ping()
 
+    def begin_stop(self) -> None:
+        """No job runs on this side."""
+
     def stop(self) -> None:
         self._requests.put(False)
         self._thread.join(timeout=2)

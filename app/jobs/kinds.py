@@ -2,7 +2,8 @@
 
 from typing import Any
 
+from app.compare.kind import COMPARE
 from app.jobs.kind import JobKind
 from app.jobs.solve_kind import SOLVE
 
-KINDS: dict[str, JobKind[Any]] = {kind.name: kind for kind in (SOLVE,)}
+KINDS: dict[str, JobKind[Any]] = {kind.name: kind for kind in (SOLVE, COMPARE)}

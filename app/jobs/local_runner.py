@@ -36,8 +36,11 @@ class LocalRunner:
     def check(self) -> None:
         """There is nothing between the queue and these workers that could fail."""
 
-    def stop(self) -> None:
+    def begin_stop(self) -> None:
         self._stopping.set()
+
+    def stop(self) -> None:
+        self.begin_stop()
         self.catch_up()
         for thread in self._threads:
             thread.join()

@@ -12,7 +12,7 @@ from app.jobs.events import follow
 from app.jobs.kind import JobKind
 from app.jobs.kinds import KINDS
 from app.jobs.models import Job, JobList, Status
-from app.jobs.store import UNFINISHED, Idempotency
+from app.jobs.store import UNFINISHED, Idempotency, NoSuchJob
 from app.jobs.submission import submit
 from app.jobs.watcher import wait_for
 from app.refusals import Unavailable
@@ -82,10 +82,12 @@ def _add_submit_route(kind: JobKind[Any]) -> None:
             job, result = await _wait_for_job(service, owner, submitted, wait)
         else:
             job, result = submitted, None
-            # The job is stored, so an outage now must not make the client think otherwise.
-            with suppress(Unavailable):
-                if wait:
-                    job, result = await _wait_for_job(service, owner, id, wait)
+            if wait:
+                with service.watcher.watch(id) as ended:
+                    await wait_for(ended, wait)
+                # The job was stored, so an error now must not make the client think otherwise.
+                with suppress(Unavailable, NoSuchJob):
+                    job, result = await service.call(service.backend.jobs.get, owner, id)
         response = await _job_response(service, job, result)
         response.headers["Location"] = f"{request.scope['root_path']}/v1/jobs/{job['id']}"
         if wait and job["status"] not in UNFINISHED:

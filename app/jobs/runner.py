@@ -15,5 +15,8 @@ class Runner(Protocol):
     def check(self) -> None:
         """Raise Unavailable if jobs cannot reach a worker."""
 
+    def begin_stop(self) -> None:
+        """Take no more jobs, and start to hand back running ones. Safe from a signal handler."""
+
     def stop(self) -> None:
-        """Hand running jobs back, and return when that is done."""
+        """Return when the jobs have been handed back."""

@@ -13,7 +13,7 @@ from app import logs, metrics
 from app.errors import CounterplayError, LimitExceeded
 from app.jobs.queue import Claim, Queue
 from app.jobs.tasks import run_job, warm_up_worker
-from app.processes.child import Child, ChildDied
+from app.processes.child import TICK_SECONDS, Child, ChildDied
 from app.processes.workspace import Workspace
 from app.refusals import Unavailable
 from app.storage.parts import Part
@@ -86,7 +86,7 @@ class Slot:
             return
         except ChildDied as death:
             # A service manager signals all processes at once, so the child may hear it first.
-            if self._stopping.wait(_PAUSE_SECONDS if death.terminated else 0):
+            if self._stopping.wait(TICK_SECONDS):
                 self._record(queue.hand_back, claim, "shutdown")
             else:
                 self._record(queue.retry, claim, "worker_died", f"the worker ended with {death}")

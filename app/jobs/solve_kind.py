@@ -1,6 +1,7 @@
 """The job that solves one game."""
 
 from app.datasets.table import Table
+from app.figures.solution import draw_solution
 from app.jobs.kind import Finished, JobKind, Observer, spec_limits
 from app.settings import Settings
 from app.specs.checks import check_spec
@@ -33,4 +34,5 @@ SOLVE = JobKind(
     check=_check,
     run=_run,
     time_limit=lambda spec: spec.solver.time_limit,
+    figure=draw_solution,
 )

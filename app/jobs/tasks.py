@@ -78,7 +78,7 @@ def warm_up_worker(workspace: Workspace) -> None:
             kind.run(parse(kind.request, example), None, lambda _: None, 60)
         except Exception:
             logs.exception("warm-up failed")
-    limit_memory(workspace.settings.max_job_memory_bytes)
+    limit_memory(workspace.settings, "max_job_memory_bytes")
 
 
 def warm_up_checks(workspace: Workspace) -> None:

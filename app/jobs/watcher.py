@@ -1,6 +1,7 @@
 """Wakes the requests that wait for a job to end."""
 
 import asyncio
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -15,6 +16,8 @@ class Watcher:
     def __init__(self) -> None:
         self._loop = asyncio.get_running_loop()
         self._waiting: dict[str, set[asyncio.Event]] = {}
+        # A small job can end before the request that made it begins to wait.
+        self._just_ended: deque[str] = deque(maxlen=256)
         self._interval = _FIRST_POLL_SECONDS
         self._arrival = asyncio.Event()
         self.closing = False
@@ -23,7 +26,7 @@ class Watcher:
     def watch(self, id: str) -> Iterator[asyncio.Event]:
         """An event that is set when the job ends or is deleted, or the server begins to stop."""
         event = asyncio.Event()
-        if self.closing:
+        if self.closing or id in self._just_ended:
             event.set()
         self._waiting.setdefault(id, set()).add(event)
         self._arrival.set()
@@ -64,6 +67,7 @@ class Watcher:
                         self._wake(id)
 
     def _wake(self, id: str) -> None:
+        self._just_ended.append(id)
         for event in self._waiting.get(id, ()):
             event.set()
 

@@ -4,22 +4,27 @@ A task is a module-level function whose first argument is the Workspace.
 """
 
 import multiprocessing
+import os
 import pickle
 import signal
+import sys
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from contextlib import suppress
+from typing import Any, TypeVar, cast
 
 from app.processes.child_main import main
-
-if TYPE_CHECKING:
-    from app.processes.workspace import Workspace
+from app.processes.workspace import Workspace
 
 T = TypeVar("T")
 
 TICK_SECONDS = 0.2
 
-_CONTEXT = multiprocessing.get_context("spawn")
+# Forked from a process that has only done the imports, a child starts in milliseconds and shares
+# their memory. Elsewhere than on Linux, system libraries do not survive a fork.
+_CAN_FORK = sys.platform == "linux"
+# What multiprocessing reports, and takes for dead, once the template is: the child may live on.
+_TEMPLATE_GONE = 255
 # Starting a process reaps finished ones, which would race with another thread's join.
 _REAPING = threading.Lock()
 
@@ -30,19 +35,38 @@ class ChildDied(Exception):
         if exit_code is not None and exit_code < 0:
             cause = f"signal {-exit_code}, {signal.strsignal(-exit_code)}"
         super().__init__(cause)
-        self.terminated = exit_code == -signal.SIGTERM
+
+
+def start_template() -> None:
+    """Begin the children's imports now, beside this process's own."""
+    if _CAN_FORK:
+        from multiprocessing import forkserver
+
+        forkserver.set_forkserver_preload(["app.jobs.answer_tasks"])
+        forkserver.ensure_running()
+
+
+def _start(args: tuple[Any, ...]) -> Any:
+    def start(context: Any) -> Any:
+        process = context.Process(target=main, args=args, daemon=True)
+        process.start()
+        return process
+
+    if _CAN_FORK:
+        # The template may be dying just now, or a cleaner of /tmp may have taken its socket.
+        with suppress(OSError, EOFError):
+            start_template()
+            return start(multiprocessing.get_context("forkserver"))
+    return start(multiprocessing.get_context("spawn"))
 
 
 class Child:
-    def __init__(self, workspace: "Workspace", threads: int) -> None:
+    def __init__(self, workspace: Workspace, threads: int) -> None:
         settings = workspace.settings.model_copy(update={"api_keys": ()})
-        self._pipe, theirs = _CONTEXT.Pipe()
-        self._process = _CONTEXT.Process(
-            target=main, args=(theirs, settings, workspace.installation, threads), daemon=True
-        )
+        self._pipe, theirs = multiprocessing.Pipe()
         with _REAPING, theirs:
-            self._process.start()
-        self.pid = self._process.pid
+            self._process = _start((theirs, settings, workspace.installation, threads))
+        self.pid: int = self._process.pid
 
     @property
     def alive(self) -> bool:
@@ -71,14 +95,17 @@ class Child:
 
     def interrupt(self) -> None:
         """Kill the process without waiting. Unlike `kill`, this is safe during another's `call`."""
+        if self._process.exitcode == _TEMPLATE_GONE and not self._pipe.closed:
+            with suppress(ProcessLookupError):
+                os.kill(self.pid, signal.SIGKILL)
         self._process.kill()
 
     def kill(self) -> int | None:
         with _REAPING:
-            self._process.kill()
+            self.interrupt()
             self._process.join()
             self._pipe.close()
-            return self._process.exitcode
+            return cast(int | None, self._process.exitcode)
 
     def _exchange(self, request: Any, tick: Callable[[Any], None]) -> tuple[str, Any]:
         self._pipe.send_bytes(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))

@@ -1,4 +1,4 @@
-"""The inside of a child process. It imports numpy only after it has set the number of threads."""
+"""The inside of a child process."""
 
 import multiprocessing
 import os
@@ -12,11 +12,16 @@ from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from app import logs
 from app.errors import CounterplayError, LimitExceeded
+from app.processes.workspace import Workspace
 from app.settings import Settings
+from app.storage.blobs import open_blobs
 
 _pipe: Any = None
+_memory_setting = "max_job_memory_bytes"
 
 
 def send_note(note: Any) -> None:
@@ -24,16 +29,18 @@ def send_note(note: Any) -> None:
     _pipe.send(("note", note))
 
 
-def limit_memory(allowance: int) -> None:
-    """Make an allocation fail once it would take this process `allowance` past its present size.
+def limit_memory(settings: Settings, name: str) -> None:
+    """Make an allocation fail once it would grow this process by more than the setting `name`.
 
     Mapped blobs do not count. Only Linux enforces this.
     """
+    global _memory_setting
+    _memory_setting = name
     if sys.platform == "linux":
         import resource
 
         pages = int(Path("/proc/self/statm").read_text().split()[5])
-        limit = pages * resource.getpagesize() + allowance
+        limit = pages * resource.getpagesize() + getattr(settings, name)
         _, ceiling = resource.getrlimit(resource.RLIMIT_DATA)
         if ceiling == resource.RLIM_INFINITY or limit < ceiling:
             resource.setrlimit(resource.RLIMIT_DATA, (limit, ceiling))
@@ -46,9 +53,6 @@ def main(pipe: Any, settings: Settings, installation: str, threads: int) -> None
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     logs.configure(settings)
     _limit_threads(threads)
-
-    from app.processes.workspace import Workspace
-    from app.storage.blobs import open_blobs
 
     workspace = Workspace(settings, installation, open_blobs(settings, installation))
     with suppress(EOFError, OSError):
@@ -65,7 +69,7 @@ def _run(task: Callable[..., Any], *args: Any) -> tuple[str, Any]:
     except MemoryError:
         return "error", LimitExceeded(
             "This needs more memory than the server allows. Use fewer rows, features or atoms, "
-            "or raise COUNTERPLAY_MAX_JOB_MEMORY_BYTES.",
+            f"or raise COUNTERPLAY_{_memory_setting.upper()}.",
             "memory_limit",
         )
     except Exception as error:
@@ -76,11 +80,9 @@ def _run(task: Callable[..., Any], *args: Any) -> tuple[str, Any]:
 
 
 def _limit_threads(threads: int) -> None:
-    os.environ.setdefault("OMP_NUM_THREADS", str(threads))
-    if "numpy" in sys.modules:  # the program's main module brought it in
-        from threadpoolctl import threadpool_limits
-
+    if "OMP_NUM_THREADS" not in os.environ:
         threadpool_limits(threads)
+        os.environ["OMP_NUM_THREADS"] = str(threads)  # for libraries that load later, like torch
 
 
 def _exit_with_parent() -> None:

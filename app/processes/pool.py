@@ -111,7 +111,7 @@ def _run_for_request(
     workspace: Workspace, request_id: str | None, task: Callable[..., Any], args: tuple[Any, ...]
 ) -> Any:
     logs.context.set({"request_id": request_id})
-    limit_memory(workspace.settings.max_job_memory_bytes)
+    limit_memory(workspace.settings, "max_request_memory_bytes")
     return task(workspace, *args)
 
 

@@ -6,7 +6,10 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
@@ -152,17 +155,21 @@ class BucketBlobs(Blobs):
     """S3, with local copies of the blobs in use, since a memory map needs a file."""
 
     def __init__(self, url: str, cache: Path) -> None:
-        try:
-            from s3fs import S3FileSystem
-        except ImportError:
-            raise CannotStart("S3 needs the cluster extra: pip install '.[cluster]'.") from None
+        if find_spec("s3fs") is None:
+            raise CannotStart("S3 needs the cluster extra: pip install '.[cluster]'.")
         self._url = url
         self._cache = cache
-        self._bucket = S3FileSystem(
+
+    @cached_property
+    def _bucket(self) -> Any:
+        from s3fs import S3FileSystem  # slow to import, and small jobs never need it
+
+        bucket = S3FileSystem(
             use_listings_cache=False,
             config_kwargs={"connect_timeout": 3, "retries": {"max_attempts": 1}},
         )
-        self._bucket.retries = 2
+        bucket.retries = 2
+        return bucket
 
     def put(self, chunks: Iterable[Chunk]) -> str:
         key = new_id()

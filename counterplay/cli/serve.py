@@ -35,11 +35,8 @@ def add_process_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    import uvicorn
-
     from app import logs
-    from app.backend import Backend
-    from app.main import create_app
+    from app.processes.child import start_template
     from app.settings import load_settings
     from app.web.access import check_bind_address, is_loopback
 
@@ -49,6 +46,13 @@ def run(args: argparse.Namespace) -> int:
     check_bind_address(settings, args.host)
     logs.configure(settings)
     with _bind(args.host, args.port) as listener:
+        start_template()
+
+        import uvicorn
+
+        from app.backend import Backend
+        from app.main import create_app
+
         backend = Backend(settings)
         config = uvicorn.Config(
             create_app(lambda: backend),

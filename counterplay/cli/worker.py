@@ -24,6 +24,7 @@ def register(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from app import logs
+    from app.processes.child import start_template
     from app.settings import CannotStart, load_settings
 
     settings = load_settings(workers=args.workers, data_dir=args.data_dir)
@@ -33,6 +34,7 @@ def run(args: argparse.Namespace) -> int:
             "and COUNTERPLAY_BLOB_URL. On one machine, `counterplay serve` runs its own workers."
         )
     logs.configure(settings)
+    start_template()
 
     from prometheus_client import start_http_server
 

@@ -46,6 +46,7 @@ def environment(**settings):
         if not name.startswith(("COUNTERPLAY_", "AWS_")) and not name.lower().endswith("_proxy")
     }
     ours = {f"COUNTERPLAY_{name.upper()}": str(value) for name, value in settings.items()}
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # or every process compiles the project anew
     return inherited | {"OMP_NUM_THREADS": "1", "AWS_EC2_METADATA_DISABLED": "true"} | ours
 
 
