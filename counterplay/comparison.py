@@ -6,7 +6,7 @@ from typing import Any
 from app.compare.plan import make_plan
 from app.compare.request import CompareRequest
 from app.compare.run import run_comparison
-from counterplay.local import open_spec
+from counterplay.local import open_spec, with_warnings
 from solvers.outcome import Progress
 
 
@@ -20,6 +20,4 @@ def compare(
     `seconds`. `pandas.DataFrame(result["rows"])` is the table of results.
     """
     request, table, notices = open_spec(CompareRequest, spec)
-    result = run_comparison(make_plan(request, table), progress)
-    result["warnings"][:0] = [{"code": each.code, "message": each.message} for each in notices]
-    return result
+    return with_warnings(run_comparison(make_plan(request, table), progress), notices)

@@ -23,7 +23,7 @@ def _run(
     summary = {
         "method": ", ".join(result["methods"]),
         "rows": len(plan.splitter.rows),
-        "features": plan.features,
+        "features": len(plan.rules.names),
     }
     return Finished(result, summary)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from app.compare.contenders import Contender, list_contenders
 from app.compare.request import CompareRequest
+from app.compare.rules import FeatureRules
 from app.compare.scenarios import Scenario, list_scenarios
 from app.compare.splits import Splitter, make_splitter
 from app.datasets.table import Table
@@ -23,7 +24,7 @@ from solvers.solve import check
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Nothing in it was learnt from the rows but their number and how labels are coded."""
+    """It holds what is the same for every split, and nothing that a model could learn from."""
 
     request: CompareRequest
     table: Table | None
@@ -32,7 +33,7 @@ class Plan:
     splitter: Splitter
     labels: Labels | None
     metric: str
-    features: int
+    rules: FeatureRules
     notices: list[Notice]
 
     @property
@@ -58,7 +59,7 @@ def make_plan(
     for contender in contenders:
         _check_contender(contender, training, whole)
     metric = "error_rate" if whole.game.learner_loss.margin else "rmse"
-    facts = (whole.labels, metric, len(whole.feature_names), whole.notices)
+    facts = (whole.labels, metric, FeatureRules.of(whole), whole.notices)
     return Plan(request, table, contenders, scenarios, splitter, *facts)
 
 

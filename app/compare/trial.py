@@ -10,7 +10,6 @@ from app.compare.contenders import Fit, within
 from app.compare.plan import Plan, true_prior_on
 from app.compare.scenarios import Scenario
 from app.errors import CounterplayError
-from app.specs.build import build_problem
 from solvers.errors import SolverError, overflow
 from solvers.evaluation.holdout import Units, as_part_of, learn_units, own_equilibrium
 from solvers.evaluation.metrics import Metrics, Scorer
@@ -34,10 +33,10 @@ class Findings:
     failures: list[dict[str, Any]] = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)  # the first message of each code
 
-    def note(self, notices: list[Notice]) -> None:
+    def note(self, notices: list[Notice], where: str = "") -> None:
         for notice in notices:
             if notice.code not in _SUPERSEDED:
-                self.warnings.setdefault(notice.code, notice.message)
+                self.warnings.setdefault(notice.code, notice.message + where)
 
 
 class _Failure(NamedTuple):
@@ -88,7 +87,7 @@ class Trial:
     def _parts(self) -> _Parts:
         splitter = self._plan.splitter
         training_rows, test_rows = splitter.split(self._split)
-        problem = build_problem(self._request, self._plan.table, training_rows)
+        problem = self._plan.rules.problem_on(self._request, self._plan.table, training_rows)
         training, test = (
             as_part_of(game, len(splitter.rows))
             for game in (problem.game, problem.game_for(test_rows))
@@ -105,7 +104,7 @@ class Trial:
         settings = Settings(tolerance=solver.tolerance, seed=solver.seed, samples=solver.samples)
         found = self._attempt(own_equilibrium, test, units, within(settings, self._deadline))
         if isinstance(found, _Failure):
-            return _Failure(found.code, f"The test part's own equilibrium failed. {found.detail}")
+            return _Failure(found.code, f"In the test part's own equilibrium: {found.detail}")
         if not found[1]:
             self._findings.warnings.setdefault(
                 "attack_not_converged",
@@ -138,7 +137,8 @@ class Trial:
                     results[label] = found
                 else:
                     results[label] = _figures(fits[label], found[at], scorer.clean(models[at]))
-                    self._findings.note(fits[label].notices)
+                    where = f" (First seen with {label} on split {self._split}.)"
+                    self._findings.note(fits[label].notices, where)
         return results
 
     def _record(self, label: str, scenario: Scenario, result: dict[str, Any] | _Failure) -> None:

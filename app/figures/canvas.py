@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from solvers.arrays import Array
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -66,7 +68,7 @@ def plain_name(name: str, longest: int = 26) -> str:
 
 
 def short_number(value: float, _: Any = None) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
 def use_log_axis(axes: "Axes", which: Literal["x", "y"], low: float, high: float) -> None:
@@ -88,11 +90,14 @@ def say_instead(axes: "Axes", text: str) -> None:
 
 def paired_bars(
     axes: "Axes", names: Sequence[str], series: Sequence[tuple[str, str, Any, Any]]
-) -> None:
-    """A group of bars for each name. A series is its label, colour, values and error bars."""
+) -> Array:
+    """A group of bars for each name. A series is its label, colour, values and error bars.
+
+    Returns where the bars are, series after series.
+    """
     height, places = 0.76 / len(series), np.arange(len(names))
-    for at, (label, colour, values, errors) in enumerate(series):
-        offsets = places + (at - (len(series) - 1) / 2) * height
+    centers = np.add.outer((np.arange(len(series)) - (len(series) - 1) / 2) * height, places)
+    for offsets, (label, colour, values, errors) in zip(centers, series, strict=True):
         whiskers = {"ecolor": INK, "elinewidth": 0.9, "capsize": 2}
         axes.barh(
             offsets, values, height, xerr=errors, color=colour, label=label, error_kw=whiskers
@@ -104,3 +109,4 @@ def paired_bars(
     axes.locator_params(axis="x", nbins=5)
     axes.xaxis.set_major_formatter(short_number)
     axes.grid(axis="x")
+    return np.ravel(centers)

@@ -82,15 +82,25 @@ def _bars(figure: "Figure", result: dict[str, Any], metrics: list[str]) -> None:
                 ("unmoved rows", GREY, f"clean_{metric}"),
             )
         ]
-        paired_bars(axes, result["methods"], series)
+        heights = paired_bars(axes, result["methods"], series)
         axes.set_title(f"{TITLES[metric]} ({'higher' if metric == 'auc' else 'lower'} is better)")
         values = np.concatenate([each[2] for each in series])
+        _write_values(axes, heights, values, np.concatenate([each[3] for each in series]), metric)
         if metric == "rmse" and (span := _wide_span(values)):
             use_log_axis(axes, "x", span[0] / 20, span[1])
-            axes.set(xlim=(span[0] / 3, span[1] * 2), xlabel="log scale")
+            axes.set(xlim=(span[0] / 3, span[1] * (span[1] / span[0]) ** 0.4), xlabel="log scale")
         elif metric == "error_rate":
             axes.xaxis.set_major_formatter(_percent)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+
+
+def _write_values(axes: "Axes", heights: Array, values: Array, errors: Array, metric: str) -> None:
+    for height, value, error in zip(heights, values, errors, strict=True):
+        if not np.isnan(value):
+            text = f"{value:.1%}" if metric == "error_rate" else short_number(value)
+            place = (value + error, height)
+            axes.annotate(text, place, (4, 0), textcoords="offset points", va="center", size=8.5)
+    axes.margins(x=0.2)
 
 
 def _lines(figure: "Figure", result: dict[str, Any], metrics: list[str]) -> None:
@@ -111,26 +121,29 @@ def _lines(figure: "Figure", result: dict[str, Any], metrics: list[str]) -> None
 
 
 def plot_sweep(axes: "Axes", rows: Rows, name: str, looks: Looks) -> None:
-    """A line for each method, within a band of one standard error."""
+    """A line for each method, with whiskers of one standard error."""
     if np.isnan(means := _column(rows, name)).all():
         say_instead(axes, "Not defined on these rows.")
         return
-    span = _wide_span(means) if name.endswith("rmse") else None
-    for label, look in looks.items():
-        own = sorted((row for row in rows if row["method"] == label), key=lambda row: row["value"])
-        x, y = _column(own, "value"), _column(own, name)
-        error = np.nan_to_num(_column(own, f"{name}_se"))
-        axes.plot(x, y, **{"markersize": 4.5, "linewidth": 1.5, **look})
-        lower = np.maximum(y - error, y / 2 if span else 0)
-        axes.fill_between(x, lower, y + error, color=look["color"], alpha=0.12, linewidth=0)
-    if span:
-        use_log_axis(axes, "y", *span)
-    else:
-        axes.yaxis.set_major_formatter(_percent if name.endswith("error_rate") else short_number)
     values = np.unique(_column(rows, "value"))
     evenly_spaced = np.allclose(np.diff(values), values[1] - values[0], rtol=0.05, atol=0)
-    if values[0] > 0 and _wide_span(values) and (len(values) == 2 or not evenly_spaced):
+    log_x = values[0] > 0 and _wide_span(values) and (len(values) == 2 or not evenly_spaced)
+    log_y = _wide_span(means) if name.endswith("rmse") else None
+    for at, (label, look) in enumerate(looks.items()):
+        own = sorted((row for row in rows if row["method"] == label), key=lambda row: row["value"])
+        x, y = _column(own, "value"), _column(own, name)
+        # Side by side, so that methods which agree do not hide one another.
+        nudge = (at - (len(looks) - 1) / 2) * min(0.012, 0.06 / len(looks))
+        x = x * (values[-1] / values[0]) ** nudge if log_x else x + nudge * np.ptp(values)
+        error = np.nan_to_num(_column(own, f"{name}_se"))
+        below = np.minimum(error, y / 2) if log_y else error
+        axes.errorbar(x, y, (below, error), elinewidth=0.8, markersize=4.5, linewidth=1.4, **look)
+    if log_x:
         use_log_axis(axes, "x", values[0] / 20, values[-1])
+    if log_y:
+        use_log_axis(axes, "y", *log_y)
+    else:
+        axes.yaxis.set_major_formatter(_percent if name.endswith("error_rate") else short_number)
     axes.grid()
 
 

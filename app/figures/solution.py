@@ -21,6 +21,8 @@ def draw_solution(result: dict[str, Any], format: str) -> bytes:
         figure.suptitle(_headline(result), x=0.008, ha="left", fontsize=12)
         convergence, weights, moves = figure.subplots(1, 3)
         _convergence(convergence, result["trace"])
+        if result["method"] == "leader" and result["certificate"]["optimality"] == "local":
+            convergence.set_xlabel("iteration, over all starts of the search")
         _weights(weights, result["learner"], result["ordinary"])
         _moves(moves, result["learner"]["feature_names"], result["adversary"])
 

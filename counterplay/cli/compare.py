@@ -94,6 +94,7 @@ def run(args: argparse.Namespace) -> int:
     from app.figures.comparison import draw_comparison
     from counterplay.cli.comparison_summary import print_comparison
     from counterplay.cli.game import command_game
+    from counterplay.local import with_warnings
 
     _check_outputs(args)
     given = {field: value for field in _FIELDS if (value := getattr(args, field)) is not None}
@@ -105,7 +106,7 @@ def run(args: argparse.Namespace) -> int:
             result = _on_server(game, given, args) if args.server else _in_process(game, given)
         except InvalidInput as error:
             raise InvalidInput([_as_flag(each, given) for each in error.errors]) from None
-    result["warnings"][:0] = [{"code": n.code, "message": n.message} for n in game.notices]
+    result = with_warnings(result, game.notices)
     if args.csv:
         args.csv.write_bytes(rows_as_csv(result))
     if args.figure:

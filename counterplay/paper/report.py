@@ -3,14 +3,18 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from app.compare.summary import mean_and_error, rows_as_csv
-from app.figures.canvas import COLOURS, INK, MUTED, render
+from app.figures.canvas import COLOURS, INK, MUTED, render, short_number
 from app.figures.comparison import add_legend, plot_sweep
 from counterplay.paper.experiment import Setting
 from counterplay.paper.files import write_whole
 from counterplay.paper.protocol import ADAM, FIXED_POINT, NASH_EXACT, NASH_ROUNDS, RIDGE, Protocol
+from counterplay.paper.spambase import ROWS, SPAM
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -22,6 +26,10 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "path": {"color": COLOURS[0], "marker": "D", "zorder": 3},
     "leader": {"color": COLOURS[2], "marker": "P", "zorder": 3},
 }
+# Of always answering with the share of spam, which no attack can change.
+_CONSTANT_RMSE = (SPAM * (ROWS - SPAM)) ** 0.5 / ROWS
+_CONSTANT_LOOK: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1}
+_KNEE, _DECADE = 0.7, 0.1  # above the knee, a decade is as high as 0.1 below it
 
 
 def write_report(settings: list[Setting], protocol: Protocol, folder: Path) -> list[Path]:
@@ -87,14 +95,40 @@ def _markdown(lines: list[list[str]]) -> str:
 
 
 def _figure(settings: list[Setting], protocol: Protocol, format: str) -> bytes:
+    errors = [row["rmse"] for each in settings for row in each.rows if row["rmse"] is not None]
+
     def paint(figure: "Figure") -> None:
         spread = f"mean ± standard error of {protocol.splits} splits"
         title = f"Spambase: RMSE on attacked test rows, {spread}"
         figure.suptitle(title, x=0.008, ha="left", fontsize=12, color=INK)
-        for axes, panel in zip(figure.subplots(2, 3).T.ravel(), protocol.panels, strict=True):
+        grid = figure.subplots(2, len(protocol.panels) // 2, squeeze=False)
+        for axes, panel in zip(grid.T.ravel(), protocol.panels, strict=True):
             rows = [row for each in settings if each.panel == panel for row in each.rows]
             plot_sweep(axes, rows, "rmse", _LOOKS)
+            _use_two_part_axis(axes, min(errors, default=0), max(errors, default=1))
+            axes.axhline(_CONSTANT_RMSE, **_CONSTANT_LOOK)
             axes.set(title=f"{panel.family} prior", xlabel=panel.parameter)
-        add_legend(figure, _LOOKS, columns=len(_LOOKS))
+        for axes in grid[:, 0]:
+            axes.set_ylabel(f"RMSE (log scale above {_KNEE})")
+        add_legend(figure, _LOOKS | {"constant guess": _CONSTANT_LOOK}, columns=len(_LOOKS) + 1)
 
-    return render(paint, (13, 8), format)
+    return render(paint, (13, 8.6), format)
+
+
+def _use_two_part_axis(axes: "Axes", least: float, most: float) -> None:
+    """Linear where models are of some use; above that, on grey, room for those that blow up."""
+    from matplotlib.ticker import NullLocator
+
+    def stretch(y: Any) -> Any:
+        return np.minimum(y, _KNEE) + _DECADE * np.log10(np.maximum(y, _KNEE) / _KNEE)
+
+    def unstretch(height: Any) -> Any:
+        return np.minimum(height, _KNEE) * 10 ** (np.maximum(height - _KNEE, 0) / _DECADE)
+
+    top = max(2 * most, 2)
+    axes.set_yscale("function", functions=(stretch, unstretch))
+    ticks = [*np.arange(0, _KNEE + 0.01, 0.1), *10 ** np.arange(np.log10(top))]
+    axes.set_yticks(ticks, [short_number(tick) for tick in ticks])
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.set_ylim(min(least, _CONSTANT_RMSE) - 0.03, top)
+    axes.axhspan(_KNEE, top, color="#f3f5f7", linewidth=0, zorder=0)

@@ -62,6 +62,7 @@ def attacked_scores(
             yield before[:, None] - fall[:, None, None] * moved.amount
 
 
+@np.errstate(all="ignore")  # a box divides by the weights, some of which are 0
 def _cellwise_changes(arena: Arena, theta: Array, c: Array, effects: Array) -> Array:
     """The responses write moved rows out in small pieces, of which only the scores are kept."""
     arena = arena.with_law(Law(Finite(c, np.full(len(c), 1 / len(c)))))
