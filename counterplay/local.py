@@ -132,5 +132,6 @@ def about_reading(notices: Iterable[Notice]) -> list[Notice]:
 
 
 def with_warnings(answer: dict[str, Any], notices: list[Notice]) -> dict[str, Any]:
-    answer["warnings"][:0] = [{"code": each.code, "message": each.message} for each in notices]
+    warnings = [{"code": notice.code, "message": notice.message} for notice in notices]
+    answer["warnings"][:0] = [each for each in warnings if each not in answer["warnings"]]
     return answer

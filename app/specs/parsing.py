@@ -44,6 +44,7 @@ def load_json(body: bytes) -> Any:
         try:
             return orjson.loads(body)
         except orjson.JSONDecodeError as error:
+            body.decode()  # orjson's own words for another encoding would mislead
             word = error.doc[max(error.pos - 1, 0) : error.pos + 9]
             if "infinity" not in error.msg and not re.search("NaN|Infinity", word):
                 raise
@@ -53,7 +54,7 @@ def load_json(body: bytes) -> Any:
     except RecursionError:
         reason = "it is nested too deeply"
     except UnicodeError:
-        reason = "it is not UTF-8"
+        reason = "it is not UTF-8. Save it in that encoding"
     except ValueError:
         reason = "it holds a number that is too long"
     raise InvalidInput.at("", f"This is not valid JSON: {reason}.")

@@ -132,6 +132,12 @@ def test_bad_input_is_pointed_at(spec, pointer):
     assert refusal(counterplay.solve, spec)[0] == pointer
 
 
+def test_how_a_file_was_read_is_reported_once(tmp_path):
+    (path := tmp_path / "rows.csv").write_text("town,y\nOslo,1\nOSLO,2\nRome,4\nOslo,3\n")
+    result = counterplay.solve(tiny_spec() | {"data": {"dataset": path, "label": "y"}})
+    assert codes(result).count("spellings_merged") == 1
+
+
 def test_a_named_method_brings_its_own_concept_to_the_practical_set_up():
     data = {"X": X, "y": Y}
     assert counterplay.solve(counterplay.practical_spec(data, 0))["method"] == "leader"

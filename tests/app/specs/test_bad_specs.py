@@ -205,6 +205,10 @@ def test_broken_json_is_refused(body):
     assert "not valid JSON" in refusal(load_json, body)[1]
 
 
+def test_json_in_a_code_page_is_told_to_be_utf_8():
+    assert "not UTF-8" in refusal(load_json, '{"größe": 1}'.encode("cp1252"))[1]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_json_is_read_as_editors_save_it(encoding):
     assert load_json('{"größe": 1}'.encode(encoding)) == {"größe": 1}
