@@ -5,6 +5,7 @@ unconstrained adversary moves row i to z_i − a_i v, and so its score from s_i 
 """
 
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -62,6 +63,11 @@ class Arena:
         arena = copy(self)
         arena.law = law
         return arena
+
+    def with_l2(self, l2: float) -> "Arena":
+        return Arena(replace(self.game, l2=l2), self.design, self.seed, self.samples).with_law(
+            self.law
+        )
 
     def with_prior_scale(self, scale: float) -> "Arena":
         arena = self.with_law(self.law.scaled(scale))

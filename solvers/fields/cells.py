@@ -12,6 +12,7 @@ import numpy as np
 from solvers.arena import Arena
 from solvers.arrays import Array, take_rows
 from solvers.fields.fixed import moved_objective
+from solvers.fields.multiplier import Multiplier
 from solvers.fields.point import Aftermath, Goal, Linearization, Objective, Point, slope_squares
 from solvers.linalg.curvature import sum_of_products
 from solvers.response.cells import Cells
@@ -28,14 +29,6 @@ class _Weighed(NamedTuple):
     squares: Array
     slope: Array
     curvature: Array
-
-
-class _Multiplier(NamedTuple):
-    """How the ball's ν moves. All are 0 for an atom that the ball does not bind."""
-
-    along: Array  # (K, r) f·x̄: a rise of ν lowers the score by score_s times this
-    theta: Array  # (K, p) dν/dθ
-    tau: Array  # (K,) dν/d log τ
 
 
 class CellField:
@@ -107,24 +100,14 @@ class CellField:
         free = np.broadcast_to(cells.freedom * (self._arena.ease * theta), cells.moved.shape)
         return free, cells.moved - cells.reaction.amount[..., None] * free
 
-    def _multiplier(self, cells: Cells, free: Array, lever: Array) -> _Multiplier:
-        """By differentiating ‖X̄‖ = R."""
-        moved, eased = cells.reaction, cells.freedom * self._arena.ease * cells.moved
-        along = (free * cells.moved).sum(axis=2)
-        fall = (eased * cells.moved).sum(axis=(1, 2)) - (moved.amount_s * along**2).sum(axis=1)
-        rate = np.where(np.asarray(cells.binding), -1 / fall, 0)
-        by_theta = _per_atom(along * moved.amount_s, lever) + _per_atom(moved.amount, eased)
-        by_tau = (along * moved.amount * moved.score_s).sum(axis=1)
-        return _Multiplier(along, rate[:, None] * by_theta, rate * by_tau)
-
     def _leader_gradient(self, theta: Array, part: _Weighed) -> Array:
         cells = part.cells
         free, lever = self._directions(theta, cells)
         slope = part.slope * cells.reaction.score_s
         gradient = np.tensordot(slope, lever, 2)
         if cells.binding is not None:
-            multiplier = self._multiplier(cells, free, lever)
-            gradient -= (slope * multiplier.along).sum(axis=1) @ multiplier.theta
+            multiplier = Multiplier(cells, self._arena.ease, free, lever)
+            gradient += multiplier.on_leader_cost(slope) @ multiplier.by_theta
         return gradient
 
     def _nash_terms(
@@ -141,27 +124,25 @@ class CellField:
         drift -= np.tensordot(part.curvature * cells.reach * growth, cells.moved, 2)
         drift -= np.tensordot(part.slope * growth, free, 2)
         if cells.binding is not None:
-            multiplier = self._multiplier(cells, free, lever)
-            shrink = cells.freedom[:, 0] * ease * _per_atom(part.slope, cells.moved)
-            by_multiplier = -_per_atom(multiplier.along, left) - shrink
-            yield by_multiplier, multiplier.theta
-            drift += multiplier.tau @ by_multiplier
+            multiplier = Multiplier(cells, self._arena.ease, free, lever)
+            by_multiplier = multiplier.on_nash_gradient(part.slope, left)
+            yield by_multiplier, multiplier.by_theta
+            drift += multiplier.by_log_tau @ by_multiplier
 
     def _leader_terms(
         self, theta: Array, part: _Weighed, diagonal: Array, drift: Array
     ) -> Iterator[tuple[Array, Array]]:
-        """Pairs for the Hessian, less the terms in the second derivatives of ν."""
-        cells, moved = part.cells, part.cells.reaction
+        """Pairs for the Hessian; adds to `diagonal`."""
+        cells, moved, ease = part.cells, part.cells.reaction, self._arena.ease
         free, lever = self._directions(theta, cells)
-        if cells.binding is not None:
-            multiplier = self._multiplier(cells, free, lever)
-            lever = lever - multiplier.along[..., None] * multiplier.theta[:, None]
         slope = part.slope * moved.score_s
-        bend = (part.curvature * moved.score_s**2 + part.slope * moved.score_ss)[..., None]
+        bend = part.curvature * moved.score_s**2 + part.slope * moved.score_ss
         cross = (2 * slope * moved.amount_s)[..., None] * free
-        yield bend * lever - cross, lever
+        yield bend[..., None] * lever - cross, lever
         yield -lever, cross
-        diagonal -= 2 * self._arena.ease * _summed(slope * moved.amount, cells.freedom)
+        diagonal -= 2 * ease * _summed(slope * moved.amount, cells.freedom)
+        if cells.binding is not None:
+            yield from Multiplier(cells, ease, free, lever).leader_terms(slope, bend, diagonal)
 
 
 class _Replay:
@@ -183,11 +164,6 @@ class _Replay:
             yield cells
         if size <= _MOST_KEPT_CELLS:
             self._kept = kept
-
-
-def _per_atom(weights: Array, vectors: Array) -> Array:
-    """(K, p): the weighted sum of (K, r, p) over rows."""
-    return np.asarray((weights[:, None] @ vectors)[:, 0])
 
 
 def _summed(weights: Array, freedom: Array) -> Array:

@@ -73,16 +73,17 @@ class Landscape:
         point = self._point(theta, goal, self.level)
         if not (self.arena.law.continuous or self._table_groups(draft=False)):
             return Integrated(point, 0.0)
-        before = np.inf
+        errors = [np.inf, np.inf]
         while True:
             finer = self._point(theta, goal, self.level + 1)
             error = finer.relative(finer.gradient - point.gradient)
             if finer.cost > 0:
                 error = max(error, abs(finer.cost - point.cost) / max(finer.cost, finer.size**2))
-            only_rounding = before / 2 < error < 1e-7
+            only_rounding = errors[-2] / 4 < error < 1e-7
             if not target < error < np.inf or only_rounding or self.level + 1 >= FINEST_LEVEL:
                 return Integrated(point, error)
-            point, before = finer, error
+            point = finer
+            errors.append(error)
             self.level += 1
 
     def _point(self, theta: Array, goal: Goal, level: int) -> Point:

@@ -1,5 +1,6 @@
 """What a field says at one θ."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -72,16 +73,24 @@ class Point:
         return max(0.0, -float(whitened @ self.gradient / (whitened @ normal)))
 
     @cached_property
-    def residual(self) -> float:
+    def imbalance(self) -> float:
+        """The whitened length of the gradient, less what the learner's ball holds back."""
         gradient = self.gradient
         if self.multiplier:
             gradient = gradient + self.multiplier * self.arena.is_weight * self.theta
-        return self.relative(gradient)
+        return self.arena.metric.dual_norm(gradient)
+
+    @cached_property
+    def residual(self) -> float:
+        return self._over_size(self.imbalance)
 
     def relative(self, gradient: Array) -> float:
-        """The whitened length of a gradient over `size`; infinite if it is not a number."""
-        length = self.arena.metric.dual_norm(gradient)
-        if not np.isfinite(length + self.size + self.cost):
+        """Another gradient, measured as the residual is."""
+        return self._over_size(self.arena.metric.dual_norm(gradient))
+
+    def _over_size(self, length: float) -> float:
+        """At most 1, or infinite if anything has overflowed."""
+        if not math.isfinite(length + self.size + self.cost):
             return np.inf
         return length / max(self.size, length) if length else 0.0
 

@@ -128,9 +128,8 @@ def _descend(
     kinked, arena = run.landscape.kinked, run.arena
     # A continuous prior smooths the corners away, and leaves curvature that the Hessian misses.
     smoothed = exact and kinked and arena.law.continuous
-    secants = smoothed or isinstance(arena.game.constraint, MatrixBall)
     patience = 8 if kinked and not smoothed else 60
-    return descend(objective, point, goal, steps=steps, patience=patience, secants=secants)
+    return descend(objective, point, goal, steps=steps, patience=patience, secants=smoothed)
 
 
 def _settle(

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from solvers.arrays import Array
 from solvers.fields.landscape import Landscape
@@ -11,7 +14,7 @@ from solvers.linalg.metric import DenseMetric
 from solvers.outcome import Notice
 from solvers.run import Method, Run, Step, Steps
 from solvers.search.compress import compress
-from solvers.search.continuation import Homotopy, PathFollower
+from solvers.search.continuation import LONGEST_STEP, Homotopy, PathFollower
 from solvers.search.descent import descend, last
 from solvers.search.newton import polish
 from solvers.search.ordinary import least_among_equals, ordinary_fit
@@ -55,10 +58,27 @@ def in_fewest_columns(
 
 def approach(run: Run) -> Generator[Step, None, Array]:
     """Follow the path on the draft field; returns the θ at which it arrives."""
-    arena, field = run.arena, run.landscape.draft
+    posted = partial(run.landscape.draft.at, goal="bayes_nash")
+    point, arrived = yield from _follow(run)
+    if not arrived:
+        run.notices.append(_PATH_LOST)
+        for rescue in (_fade_penalty, _loosen_spring):
+            found = yield from rescue(run, point)
+            point = min(point, last(polish(posted, found, 1e-10), found), key=lambda p: p.residual)
+            yield Step(point.theta, point.residual, 0.9)
+            if point.residual <= 1e-8:
+                break
+    # Steps from Gram matrices are nearly free, so those go on to the limit of rounding.
+    free = run.landscape.squared is not None and run.arena.design.direct
+    for nearer in polish(posted, point, 1e-13 if free else 1e-4):
+        point = nearer
+        yield Step(point.theta, point.residual, 0.9)
+    return point.theta
 
-    def posted(theta: Array) -> Point:
-        return field.at(theta, "bayes_nash")
+
+def _follow(run: Run) -> Generator[Step, None, tuple[Point, bool]]:
+    """The last point of the path, and whether it is the end."""
+    arena, field = run.arena, run.landscape.draft
 
     def homotopy(theta: Array, tau: float) -> Point:
         return field.at(theta, "bayes_nash", tau)
@@ -67,23 +87,23 @@ def approach(run: Run) -> Generator[Step, None, Array]:
     if isinstance(arena.game.constraint, MatrixBall):
         # Even at c = 0 the rows are pressed into the ball.
         start = last(descend(lambda theta: homotopy(theta, 0.0), start, 1e-10), start)
-    point = posted(start.theta)
+    point = homotopy(start.theta, 1.0)
     yield Step(point.theta, point.residual, 0.0)
-    if point.residual > 1e-13 and arena.reach(start.theta) > 0:
-        longest = {} if arena.design.direct else {"longest": _LONGEST_KRYLOV_STEP}
-        follower, arrived = PathFollower(homotopy, start, **longest), False
-        for waypoint in follower.follow(_first_tau(run, start.theta)):
-            point, arrived = posted(waypoint.theta), waypoint.log_tau == 0
+    if point.residual <= 1e-13 or arena.reach(start.theta) == 0:
+        return point, True
+    longest = LONGEST_STEP if arena.design.direct else _LONGEST_KRYLOV_STEP
+    first_tau = _first_tau(run, start.theta)
+    for caution in (1, 4):
+        follower = PathFollower(homotopy, start, longest / caution, careful=caution > 1)
+        for waypoint in follower.follow(first_tau / caution**3):
+            point = homotopy(waypoint.theta, 1.0)
             yield Step(point.theta, point.residual, 0.9 * waypoint.fraction)
-        run.details["folds"] = follower.folds
-        if not arrived:
-            run.notices.append(_PATH_LOST)
-            point = yield from _fall_back(posted, [point, posted(start.theta)])
-    # Steps from Gram matrices are nearly free, so those go on to the limit of rounding.
-    free = run.landscape.squared is not None and arena.design.direct
-    for point in polish(posted, point, 1e-13 if free else 1e-4):  # noqa: B020
-        yield Step(point.theta, point.residual, 0.9)
-    return point.theta
+            if waypoint.log_tau == 0:
+                run.details["folds"] = follower.folds
+                return point, True
+        if follower.steps > 1000:
+            break  # it was careful already, and shorter steps would only take longer
+    return point, False
 
 
 def _first_tau(run: Run, theta: Array) -> float:
@@ -94,21 +114,35 @@ def _first_tau(run: Run, theta: Array) -> float:
     return 0.2 / max(pull, 0.2)
 
 
-def _fall_back(
-    posted: Callable[[Array], Point], starts: list[Point]
-) -> Generator[Step, None, Point]:
-    """Tie θ to a start by a spring and loosen it: almost every start then leads to some root."""
-    best = min(starts, key=lambda point: point.residual)
-    for start in starts:
-        homotopy, theta = _sprung(posted, start.theta), start.theta
-        for waypoint in PathFollower(homotopy, homotopy(theta, 0.0)).follow(1e-3):
-            theta = waypoint.theta
-            yield Step(best.theta, best.residual, 0.9)
-        point = last(polish(posted, posted(theta), 1e-10), posted(theta))
-        best = min(best, point, key=lambda point: point.residual)
-        if best.residual <= 1e-8:
+def _fade_penalty(run: Run, stuck: Point) -> Generator[Step, None, Point]:
+    """Without a penalty the ordinary fit may be one of many. Add a small one, and let it fade."""
+    arena = run.arena
+    if arena.game.l2 > 0:
+        return stuck
+    l2 = 1e-2 * float(arena.metric.diagonal[: arena.design.m].min())
+    landscape = Landscape(arena.with_l2(l2))
+    fit = ordinary_fit(landscape.arena, 1e-10)
+    theta = fit
+    for step in _follow(replace(run, landscape=landscape, ordinary=fit, details={})):
+        theta = step.theta
+        yield Step(stuck.theta, stuck.residual, 0.9)
+    for smaller in l2 * np.logspace(0, -16, 33):
+        objective = partial(Landscape(arena.with_l2(smaller)).draft.at, goal="bayes_nash")
+        theta = last(polish(objective, start := objective(theta), 1e-8), start).theta
+        point = run.landscape.draft.at(theta, "bayes_nash")
+        if point.residual <= 1e-11:
             break
-    return best
+    return point
+
+
+def _loosen_spring(run: Run, stuck: Point) -> Generator[Step, None, Point]:
+    """Tie θ to where it is by a spring and loosen it: almost every start leads to some root."""
+    posted = partial(run.landscape.draft.at, goal="bayes_nash")
+    homotopy, theta = _sprung(posted, stuck.theta), stuck.theta
+    for waypoint in PathFollower(homotopy, homotopy(theta, 0.0), careful=True).follow(1e-3):
+        theta = waypoint.theta
+        yield Step(stuck.theta, stuck.residual, 0.9)
+    return posted(theta)
 
 
 def _sprung(posted: Callable[[Array], Point], anchor: Array) -> Homotopy:

@@ -60,7 +60,8 @@ class BoxResponse:
             # A score of 0 is where the error rate jumps.
             scores = np.vstack([kink_scores(game, game.y[rows], target), nothing])
             drop = sign * (start - scores)
-            needed = np.fmax.reduce((drop[:, None] - spent) / reach, axis=1)
+            entered = np.vstack([nothing == 0, reachable])
+            needed = np.fmax.reduce(np.where(entered, (drop[:, None] - spent) / reach, 0), axis=1)
             crossings = c_for_amount(loss, sign * needed, scores, target)
             cuts = np.vstack([stop_c, np.where(drop > 0, crossings, np.inf)])
         c, mass = law.nodes(self._level, cuts)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from solvers.arrays import Array
 from solvers.fields.point import Point
@@ -18,8 +19,7 @@ LONGEST_STEP = 0.5
 # A step this short that still fails has met a corner or a branching, not just a bend.
 _CORNER_STEP = 2e-3
 _SHORTEST_STEP = 1e-10
-_MOST_STEPS = 3000
-_KRYLOV_TOLERANCE = 0.03
+_MOST_STEPS = 5000
 
 
 class Waypoint(NamedTuple):
@@ -53,8 +53,18 @@ class _Corrected(NamedTuple):
     distance: float  # from the prediction
 
 
+class _Node(NamedTuple):
+    x: Array
+    tangent: Array
+    strain: float = 0.0  # how far it lay off the prediction, for the length of the step
+
+
 class PathFollower:
-    def __init__(self, homotopy: Homotopy, start: Point, longest: float = LONGEST_STEP) -> None:
+    """Steps are rough and few while the path is tame. After trouble they are corrected in full."""
+
+    def __init__(
+        self, homotopy: Homotopy, start: Point, longest: float = LONGEST_STEP, careful: bool = False
+    ) -> None:
         """`start` is the root at τ = 0."""
         self._homotopy, self._longest = homotopy, longest
         self._conditions = Conditions(start)
@@ -62,45 +72,47 @@ class PathFollower:
         self._fixed = self._conditions.fixed_tau()
         # The sign that the determinant keeps along a path, through folds and corners alike.
         self._orientation = 1
-        self.folds = 0
+        self._careful = careful
+        self.folds = self.steps = 0
 
     def follow(self, first_tau: float) -> Generator[Waypoint, None, bool]:
         """Yields points of the path; returns whether the last is at τ = 1."""
         found = self._leave_start(min(0.0, np.log(first_tau)))
         if found is None:
             return False
-        x, begin = found.x, found.x[-1]
-        yield Waypoint(self._conditions.theta(x), x[-1], 0.1)
-        if x[-1] == 0:
+        begin = found.x[-1]
+        yield Waypoint(self._conditions.theta(found.x), begin, 0.1)
+        if begin == 0:
             return True
-        tangent = found.system.solve(self._fixed, _KRYLOV_TOLERANCE)
-        length, failed = 0.6 * self._longest, False
-        for _ in range(_MOST_STEPS):
-            ruler = _Ruler(self._conditions, x)
-            tangent = tangent / ruler.length(tangent)
-            lands = x[-1] + length * tangent[-1] >= 0
-            length = -x[-1] / tangent[-1] if lands else length
-            advanced = self._advance(x, tangent, length, lands, ruler)
-            if advanced is None and length < _CORNER_STEP:
-                advanced = self._turn(x, tangent, length, ruler)
-            if advanced is None:
-                length, failed = length * 0.4, True
+        node, behind = _Node(found.x, self._tangent(found.system)), None
+        length, failures = 0.6 * self._longest, 0
+        while self.steps < _MOST_STEPS:
+            self.steps += 1
+            ruler = _Ruler(self._conditions, node.x)
+            node = node._replace(tangent=node.tangent / ruler.length(node.tangent))
+            predicted, length = _predict(node, behind, length, ruler)
+            ahead = self._advance(node, predicted, length, ruler)
+            smooth = ahead is not None
+            if ahead is None and length < _CORNER_STEP and self._careful:
+                ahead = self._turn(node, length, ruler)
+            if ahead is None:
+                length, failures = length * 0.4, failures + 1
+                if failures > 1 and not self._careful:
+                    self._careful = True
+                    node = self._settle(node, ruler)
+                if failures > 2:
+                    behind = None
                 if not length > _SHORTEST_STEP:
                     return False
                 continue
-            x, following, strain = advanced
-            self.folds += bool(following[-1] * tangent[-1] < 0)
-            yield Waypoint(self._conditions.theta(x), x[-1], max(0.1, 1 - x[-1] / begin))
-            if x[-1] == 0:
-                return True
-            if x[-1] < begin - 60:
-                return False
-            growth = min(1.0 if failed else 2.5, 0.15 / max(strain, 1e-3))
-            tangent, length, failed = (
-                following,
-                min(self._longest, length * max(growth, 0.6)),
-                False,
-            )
+            self.folds += bool(ahead.tangent[-1] * node.tangent[-1] < 0)
+            node, behind = ahead, node if smooth and self._careful else None
+            log_tau = node.x[-1]
+            yield Waypoint(self._conditions.theta(node.x), log_tau, max(0.1, 1 - log_tau / begin))
+            if log_tau == 0 or log_tau < begin - 60:
+                return bool(log_tau == 0)
+            growth = min(1.2 if failures else 2.5, 0.15 / max(node.strain, 1e-3))
+            length, failures = min(self._longest, length * max(growth, 0.6)), 0
         return False
 
     def _leave_start(self, log_tau: float) -> _Corrected | None:
@@ -117,67 +129,103 @@ class PathFollower:
             log_tau, retreat = max(log_tau - retreat, -650), retreat * 1.3
         return None
 
-    def _advance(
-        self, x: Array, tangent: Array, length: float, lands: bool, ruler: _Ruler
-    ) -> tuple[Array, Array, float] | None:
-        """The next point, its tangent, and how far it lay off the prediction for its length."""
-        predicted, normal = x + length * tangent, ruler.lower(tangent)
-        if lands:
-            predicted[-1] = 0
-        # The last point was corrected only roughly, and its error is not this step's fault.
-        allowed = 0.35 * length + (1e-3 * self._longest if lands else 0)
+    def _settle(self, node: _Node, ruler: _Ruler) -> _Node:
+        """A roughly corrected node, corrected in full."""
+        found = self._correct(node.x, ruler.lower(node.tangent), 0.2 * self._longest, ruler)
+        if found is None or found.x[-1] >= 0 or found.system.sign != self._orientation:
+            return node
+        return _Node(found.x, self._tangent(found.system, node.tangent))
+
+    def _advance(self, node: _Node, predicted: Array, length: float, ruler: _Ruler) -> _Node | None:
+        normal, lands = ruler.lower(node.tangent), predicted[-1] == 0
+        # A landing may be very short, and the error left in the last node is not its fault.
+        allowed = 0.35 * length + lands * (1e-6 if self._careful else 0.01)
         found = self._correct(predicted, self._fixed if lands else normal, allowed, ruler)
         if found is None or found.x[-1] > 0:
             return None
         if lands and not found.system.sign:
-            return found.x, tangent, 0.0
-        following = found.system.solve(self._fixed, _KRYLOV_TOLERANCE, guess=tangent)
-        cosine = normal @ following / ruler.length(following)
+            return _Node(found.x, node.tangent)
+        tangent = self._tangent(found.system, node.tangent)
+        cosine = normal @ tangent / ruler.length(tangent)
         if not cosine > 0.8:
             return None
         # A fold within the step may have touched τ = 1 on its way.
-        if following[-1] < 0 < tangent[-1] and x[-1] + length * tangent[-1] / 1.5 > 0:
+        if tangent[-1] < 0 < node.tangent[-1] and node.x[-1] + length * node.tangent[-1] / 1.5 > 0:
             return None
         if found.system.sign != self._orientation:
             # Either the step jumped to another path, or another path branches off this one.
             if length > _CORNER_STEP or cosine < 0.99:
                 return None
             self._orientation = found.system.sign
-        return found.x, following, found.distance / length
+        return _Node(found.x, tangent, found.distance / length)
 
-    def _turn(
-        self, x: Array, tangent: Array, length: float, ruler: _Ruler
-    ) -> tuple[Array, Array, float] | None:
+    def _turn(self, node: _Node, length: float, ruler: _Ruler) -> _Node | None:
         """Go round a corner, along the tangent of the piece beyond it."""
-        beyond = x + length * tangent
-        system, _ = self._linearize(beyond, ruler.lower(tangent))
-        turned = system.solve(self._fixed, _KRYLOV_TOLERANCE)
+        beyond = node.x + length * node.tangent
+        system, _ = self._linearize(beyond, ruler.lower(node.tangent))
+        turned = self._tangent(system)
         turned *= (system.sign * self._orientation or 1) / ruler.length(turned)
-        normal = ruler.lower(turned)
-        found = self._correct(beyond + 2 * length * turned, normal, 2 * length, ruler)
+        found = self._correct(beyond + 2 * length * turned, ruler.lower(turned), 2 * length, ruler)
         if found is None or found.system.sign != self._orientation or found.x[-1] >= 0:
             return None
-        return found.x, found.system.solve(self._fixed, _KRYLOV_TOLERANCE), 0.0
+        return _Node(found.x, self._tangent(found.system))
 
     def _correct(self, x: Array, normal: Array, allowed: float, ruler: _Ruler) -> _Corrected | None:
         """Newton's method across `normal`, as long as it contracts and stays within `allowed`."""
-        distance, before = 0.0, np.inf
-        for _ in range(8):
+        start, before, p = x, np.inf, self._conditions.p
+        close = min(1e-3 * allowed, 1e-6) if self._careful else 0.06 * allowed
+        for count in range(14):
             system, values = self._linearize(x, normal)
-            step = system.solve(values, _KRYLOV_TOLERANCE)
+            step = system.solve(values, self._tolerance)
             if normal is self._fixed:
                 step[-1] = 0
-            size = ruler.length(step)
-            distance += size
-            if not (distance <= allowed and size <= 0.6 * before):
+            x, binds = x - step, x[p:-1] > 0
+            size, distance = ruler.length(step), ruler.length(x - start)
+            if not distance <= allowed:
                 return None
-            x, sides = x - step, x[self._conditions.p : -1] > 0
-            same_piece = (sides == (x[self._conditions.p : -1] > 0)).all()
-            if size <= 0.06 * allowed and same_piece:
+            same_piece = (binds == (x[p:-1] > 0)).all()
+            # In a narrow valley the first steps need not shrink.
+            stuck = size > 0.6 * before and (count > 3 or not self._careful)
+            if same_piece and (size <= close or (stuck and size <= 1e-2 * allowed)):
                 return _Corrected(x, system, distance)
+            if stuck:
+                return None
             before = size if same_piece else np.inf
         return None
+
+    @property
+    def _tolerance(self) -> float:
+        """For matrix-free solves."""
+        return 1e-4 if self._careful else 0.03
+
+    def _tangent(self, system: System, guess: Array | None = None) -> Array:
+        return system.solve(self._fixed, self._tolerance, guess)
 
     def _linearize(self, x: Array, last_row: Array) -> tuple[System, Array]:
         point = self._homotopy(x[: self._conditions.p], float(np.exp(x[-1])))
         return self._conditions.linearize(point, x, last_row)
+
+
+def _predict(
+    node: _Node, behind: _Node | None, length: float, ruler: _Ruler
+) -> tuple[Array, float]:
+    """A step along the tangent, or along the cubic through two nodes, cut short at τ = 1."""
+    powers = [node.x, node.tangent]
+    if behind is not None:
+        normal = ruler.lower(node.tangent)
+        back = normal @ (node.x - behind.x)
+        offset = (behind.x - node.x + back * node.tangent) / back**2
+        bend = (node.tangent - behind.tangent / (normal @ behind.tangent)) / back
+        powers += [3 * offset - bend, (2 * offset - bend) / back]
+    curve = np.array(powers)
+    if polyval(length, curve[:, -1]) < 0:
+        return polyval(length, curve), length
+    length = -node.x[-1] / node.tangent[-1] if behind is None else _first_root(curve[:, -1], length)
+    predicted = polyval(length, curve)
+    predicted[-1] = 0
+    return predicted, length
+
+
+def _first_root(cubic: Array, most: float) -> float:
+    roots = np.roots(cubic[::-1]) if np.isfinite(cubic).all() else []
+    return float(min([most, *(root.real for root in roots if not root.imag and root.real > 0)]))

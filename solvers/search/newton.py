@@ -78,7 +78,7 @@ def polish(
         # Near the limit of rounding, a shorter step is no better than a whole one.
         for length in (1, 0.5, 0.2, 0.05, 0.01, 1e-3) if point.residual > 1e-11 else (1,):
             trial = objective(conditions.theta(x - length * step))
-            if trial.relative(trial.gradient) < np.inf and _is_nearer(trial, point, length):
+            if _is_nearer(trial, point, length):
                 break
         else:
             break
@@ -88,5 +88,6 @@ def polish(
 
 
 def _is_nearer(trial: Point, point: Point, length: float) -> bool:
-    # Compared on one scale, or a point could look better for having larger terms.
-    return trial.residual * trial.size <= (1 - 0.1 * length) * point.residual * point.size
+    # The residual alone would favour a point for having larger terms.
+    shrinks = trial.imbalance <= (1 - 0.1 * length) * point.imbalance
+    return shrinks and trial.residual <= 10 * point.residual

@@ -1,0 +1,207 @@
+"""A slow judge of answers that shares no mathematics with the solvers.
+
+It builds every moved matrix by bisection, integrates with scipy's distributions on a dense grid,
+and lets scipy's optimisers play the learner.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from solvers.game.constraints import Box, Budget, MatrixBall
+from solvers.game.game import Game
+from solvers.game.priors import Finite, Gamma, Lognormal, Point
+from solvers.outcome import Model
+
+Array = np.ndarray
+
+
+def loss_value(name: str, u: Array, y: Array) -> Array:
+    if name == "squared":
+        return (u - y) ** 2
+    if name == "logistic":
+        return -special.log_expit(y * u)
+    return special.huber(1.0, np.maximum(1 - y * u, 0))
+
+
+def loss_slope(name: str, u: Array, y: Array) -> Array:
+    if name == "squared":
+        return 2 * (u - y)
+    return -y * (special.expit(-y * u) if name == "logistic" else np.clip(1 - y * u, 0, 1))
+
+
+def _loss_curvature(name: str, u: Array, y: Array) -> Array:
+    if name == "logistic":
+        return special.expit(u) * special.expit(-u)
+    return np.full(u.shape, 2.0) if name == "squared" else 1.0 * (np.abs(y * u - 0.5) <= 0.5)
+
+
+def _first_true(test: Callable[[Array], Array], most: Array) -> Array:
+    """The least float in [0, most] that passes a monotone test, by bisecting its bits."""
+    low, high = np.full(most.shape, -1), np.array(most, float).view(np.int64)
+    while (high - low > 1).any():
+        middle = np.maximum(low + (high - low) // 2, 0)
+        passed = test(middle.view(float))
+        low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+    return high.view(float)
+
+
+def _support(game: Game, nodes: int) -> tuple[Array, Array]:
+    prior = game.prior
+    if isinstance(prior, Point):
+        return np.reshape(prior.value, (1, -1)), np.ones(1)
+    if isinstance(prior, Finite):
+        return prior.atoms.reshape(len(prior.atoms), -1), prior.probabilities
+    if isinstance(prior, Gamma):
+        law = stats.gamma(prior.shape, scale=prior.scale)
+    elif isinstance(prior, Lognormal):
+        law = stats.lognorm(prior.sigma, scale=np.exp(prior.mu))
+    else:
+        law = stats.truncnorm(-prior.mean / prior.std, np.inf, prior.mean, prior.std)
+    z = np.linspace(-7.5, 7.5, nodes)[:, None]
+    tail, density = special.ndtr(-np.abs(z)), np.exp(-(z[:, 0] ** 2) / 2)
+    return np.where(z < 0, law.ppf(tail), law.isf(tail)).clip(0), density / density.sum()
+
+
+class Referee:
+    """θ is the weights on the features as played, then the intercept if there is one."""
+
+    def __init__(self, game: Game, nodes: int = 301, prior_scale: float | None = None) -> None:
+        self.game = game
+        X = game.X if isinstance(game.X, np.ndarray) else game.X.toarray()
+        n, self.m = X.shape
+        self.center, self.spread = np.zeros(self.m), np.ones(self.m)
+        if game.standardize:
+            self.center = game.intercept * X.mean(0)
+            self.spread = np.where(np.ptp(X, axis=0) > 0, X.std(0), 1)
+        self.X = (X - self.center) / self.spread
+        self.ease = np.ones(self.m) / game.feature_costs
+        c, p = _support(game, nodes)
+        c = np.broadcast_to(c * game.adversary_weights, (len(p), n))
+        if game.share < 1:
+            c, p = np.vstack([c, np.zeros(n)]), np.append(game.share * p, 1 - game.share)
+        if prior_scale is None and game.relative_prior:
+            w = self.refit(np.zeros(self.m + game.intercept), self.X[None], np.ones(1))[: self.m]
+            prior_scale = 1 / (w @ (self.ease * w))
+        self.c, self.p = c * (prior_scale or 1), p
+
+    def theta(self, model: Model) -> Array:
+        intercept = [model.intercept + self.center @ model.weights] * self.game.intercept
+        return np.append(model.weights * self.spread, intercept)
+
+    def respond(self, theta: Array) -> Array:
+        """(K, n, m) as played."""
+        constraint = self.game.constraint
+        if not isinstance(constraint, MatrixBall):
+            return self._respond(theta, np.zeros(len(self.p)))
+
+        def fits(multiplier: Array) -> Array:
+            norms = np.linalg.norm(self._respond(theta, multiplier), axis=(1, 2))
+            return norms <= constraint.radius
+
+        return self._respond(theta, _first_true(fits, np.full(len(self.p), 1e100)))
+
+    def _respond(self, theta: Array, multiplier: Array) -> Array:
+        game, w, bias = self.game, theta[: self.m], theta[self.m :].sum()
+        shrink = 1 / (1 + multiplier[:, None, None] * self.ease)
+        rows, direction = self.X * shrink, self.ease * w * shrink
+        lower, upper = ((bound - self.center) / self.spread for bound in game.bounds())
+        start, reach = rows @ w + bias, direction @ w
+        first = self.c / 2 * loss_slope(game.adversary_loss.name, start, game.target)
+        sign = np.sign(first)
+
+        def move(size: Array) -> Array:
+            return np.clip(rows - (sign * size)[..., None] * direction, lower, upper)
+
+        def far_enough(size: Array) -> Array:
+            boxed = isinstance(game.constraint, Box)
+            scores = move(size) @ w + bias if boxed else start - sign * size * reach
+            slope = loss_slope(game.adversary_loss.name, scores, game.target)
+            return size >= sign * self.c / 2 * slope
+
+        size = _first_true(far_enough, np.abs(first))
+        if isinstance(game.constraint, Budget) and reach.any():
+            size = np.minimum(size, game.constraint.radius / np.sqrt(reach))
+        return move(size)
+
+    def learner_cost(self, theta: Array, moved: Array, p: Array | None = None) -> float:
+        game, w = self.game, theta[: self.m]
+        values = loss_value(game.learner_loss.name, moved @ w + theta[self.m :].sum(), game.y)
+        mean = (self.p if p is None else p) @ values
+        return float((game.learner_weights * mean).sum() + game.l2 * w @ w)
+
+    def adversary_cost(self, theta: Array, moved: Array) -> float:
+        scores = moved @ theta[: self.m] + theta[self.m :].sum()
+        values = self.c * loss_value(self.game.adversary_loss.name, scores, self.game.target)
+        movable = self.ease > 0
+        effort = (moved - self.X)[..., movable] ** 2 @ (1 / self.ease[movable])
+        return float(self.p @ (values + effort).sum(axis=1))
+
+    def leader_cost(self, theta: Array) -> float:
+        return self.learner_cost(theta, self.respond(theta))
+
+    def project(self, theta: Array) -> Array:
+        norm, radius = np.linalg.norm(theta[: self.m]), self.game.learner_radius or np.inf
+        return np.append(theta[: self.m] * (radius / norm if norm > radius else 1), theta[self.m :])
+
+    def refit(self, theta: Array, moved: Array, p: Array | None = None) -> Array:
+        """The learner's best answer to fixed matrices."""
+        p, radius = self.p if p is None else p, self.game.learner_radius or np.inf
+
+        def excess(log_extra: float) -> float:
+            fitted = self._minimise(theta, moved, p, self.game.l2 + np.exp(log_extra))
+            return float(np.linalg.norm(fitted[: self.m]) - radius)
+
+        if radius == np.inf or excess(-40) <= 0:
+            return self.project(self._minimise(theta, moved, p, self.game.l2))
+        extra = np.exp(optimize.brentq(excess, -40, 60, xtol=1e-12))
+        return self.project(self._minimise(theta, moved, p, self.game.l2 + extra))
+
+    def _minimise(self, theta: Array, moved: Array, p: Array, l2: float) -> Array:
+        """Newton steps on columns made orthonormal by an SVD."""
+        game, name = self.game, self.game.learner_loss.name
+        rows = moved.reshape(-1, self.m)
+        rows = np.hstack([rows, np.ones((len(rows), int(game.intercept)))])
+        mass = np.outer(p, np.broadcast_to(game.learner_weights, game.y.shape)).ravel()
+        y, roots = np.tile(game.y, len(p)), np.sqrt(l2) * np.eye(self.m, len(theta))
+        stacked = np.linalg.qr(np.vstack([rows * np.sqrt(mass)[:, None], roots]), mode="r")
+        lengths = np.linalg.norm(stacked, axis=0) + 1e-300
+        _, values, axes = np.linalg.svd(stacked / lengths, full_matrices=False)
+        basis = (axes[values > 1e-7].T / values[values > 1e-7]) / lengths[:, None]
+        white, white_roots = rows @ basis, roots @ basis
+
+        def cost(at: Array) -> float:
+            return float(mass @ loss_value(name, rows @ at, y) + np.sum((roots @ at) ** 2))
+
+        for _ in range(200):
+            u, now = rows @ theta, cost(theta)
+            gradient = (mass * loss_slope(name, u, y)) @ white + 2 * (roots @ theta) @ white_roots
+            hessian = (white.T * (mass * _loss_curvature(name, u, y))) @ white
+            hessian += 2 * white_roots.T @ white_roots + 1e-12 * np.eye(len(hessian))
+            step = np.linalg.solve(hessian, gradient)
+            gain, step = gradient @ step, basis @ step
+            for _ in range(60):
+                if cost(theta - step) <= now * (1 + 1e-14):
+                    break
+                step = step / 2
+            theta = theta - step
+            if gain <= 1e-18 * now:
+                break
+        return theta
+
+    def nash_gap(self, theta: Array) -> tuple[float, float]:
+        """The learner's cost against the best response, and the share that a refit saves."""
+        moved = self.respond(theta)
+        cost = self.learner_cost(theta, moved)
+        saving = cost - self.learner_cost(self.refit(theta, moved), moved)
+        # A cost this far below that of predicting 0 is a perfect fit.
+        floor = 1e-12 * self.learner_cost(np.zeros_like(theta), moved)
+        return cost, max(saving, 0) / max(cost, floor, 1e-300)
+
+    def is_separable(self) -> bool:
+        """Whether some direction raises a margin and lowers none."""
+        rows = np.hstack([self.X, np.ones((len(self.X), int(self.game.intercept)))])
+        margins = self.game.y[:, None] * rows / (np.linalg.norm(rows, axis=0) + 1e-300)
+        found = optimize.linprog(-margins.sum(0), -margins, np.zeros(len(rows)), bounds=(-1, 1))
+        return bool(-found.fun > 1e-7)

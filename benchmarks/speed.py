@@ -1,0 +1,172 @@
+"""Time `counterplay.solve`, certificate included, beside its peers in one run.
+
+    python -m benchmarks.speed [--data spambase.data] [WORK ...]
+
+Both sides get the same arrays and the same threads. Runs alternate, and the medians are compared.
+"""
+
+import argparse
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression, Ridge
+
+import counterplay
+from benchmarks.workloads import (
+    ROW_WEIGHT,
+    dense_table,
+    game_spec,
+    nashopt_solver,
+    spambase_rows,
+    sparse_table,
+)
+from counterplay.paper.spambase import URL, fetch_spambase, read_spambase
+from tests.support.cluster import deployed
+
+TOLERANCE = 1e-9
+# The same objectives as ours without an adversary, at l2 = 1.
+ALPHA, C = 1 / ROW_WEIGHT, ROW_WEIGHT / 2
+
+
+class Row(NamedTuple):
+    work: str
+    peer: str
+    ours: float
+    theirs: float
+    most: float | None  # the target for ours / theirs
+    remark: str = ""
+
+
+def race(ours: Callable, theirs: Callable, rounds: int, repeats: int = 1) -> tuple[float, float]:
+    """Median seconds, after one run each to warm up. Ours runs `repeats` times a round."""
+    times: tuple[list, list] = [], []
+    for _ in range(rounds + 1):
+        for spent, call in zip(times, (ours, theirs), strict=True):
+            for _ in range(repeats if call is ours else 1):
+                start = time.perf_counter()
+                call()
+                spent.append(time.perf_counter() - start)
+    return float(np.median(times[0][repeats:])), float(np.median(times[1][1:]))
+
+
+def solved(spec: dict) -> dict:
+    result = counterplay.solve(spec)
+    assert result["converged"], result["warnings"]
+    return result
+
+
+def peak_megabytes(call: Callable) -> float:
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def spambase(data: Path | None) -> Iterator[Row]:
+    X, y = spambase_rows(read_spambase(data) if data else fetch_spambase(URL))
+    ours = partial(solved, game_spec(X, y))
+    adam = partial(counterplay.solve, game_spec(X, y, solver={"method": "bayes_adam"}))
+    work = "Spambase 500 x 57"
+    yield Row(f"{work}, path", "Ridge", *race(ours, partial(Ridge(ALPHA).fit, X, y), 200), 5)
+    yield Row(f"{work}, path", "bayes_adam", *race(ours, adam, 7, 30), 1 / 150)
+    leader = partial(solved, game_spec(X, y, equilibrium="stackelberg"))
+    yield Row(f"{work}, leader", "bayes_adam", *race(leader, adam, 7, 30), 1 / 50)
+    with deployed("embedded") as deployment:
+        server = deployment.api
+        dataset = counterplay.Client(server.url).upload(X, y)["id"]
+        spec = game_spec(X, y) | {"data": {"dataset": dataset, "label": "y"}}
+
+        def over_http() -> None:
+            reply = server.client.post("/v1/solve", json=spec, headers={"Prefer": "wait=30"})
+            assert b'"converged":true' in reply.content
+
+        yield Row(
+            f"{work}, HTTP by dataset id", "bayes_adam", *race(over_http, adam, 7, 30), 1 / 25
+        )
+
+
+def nashopt(data: Path | None) -> Iterator[Row]:
+    X, y = dense_table(500, 50)
+    ours = partial(solved, game_spec(X, y, prior={"type": "point", "value": 1}))
+    theirs, results = nashopt_solver(X, y), []
+    seconds = race(ours, lambda: results.append(theirs()), 3, 100)[0]
+    apart = np.abs(results[0][0] - ours()["learner"]["weights"]).max()
+    theirs_seconds = float(np.median([spent for _, spent in results[1:]]))
+    remark = f"weights {apart:.0e} apart"
+    yield Row("Gaussian 500 x 50, point", "NashOpt", seconds, theirs_seconds, 1 / 1000, remark)
+
+
+def tall(data: Path | None) -> Iterator[Row]:
+    X, y = dense_table(1_000_000, 100)
+    for full in (False, True):
+        ours = partial(solved, game_spec(X, y, intercept=full, standardize=full))
+        work = "1,000,000 x 100" + ", intercept and standardize" * full
+        remark = f"extra memory {peak_megabytes(ours) * 1e6 / X.nbytes:.0%} of X"
+        ridge = partial(Ridge(ALPHA, fit_intercept=full).fit, X, y)
+        yield Row(work, "Ridge", *race(ours, ridge, 5), 1, remark)
+        yield Row(work, "XᵀX alone", *race(ours, lambda: X.T @ X, 5), None)
+
+
+def logistic(data: Path | None) -> Iterator[Row]:
+    X, y = dense_table(100_000, 50)
+    peer = LogisticRegression(C=C, solver="newton-cholesky", tol=TOLERANCE, fit_intercept=False)
+    times = race(partial(solved, game_spec(X, y, "logistic")), partial(peer.fit, X, y), 5)
+    yield Row("100,000 x 50, logistic", "LogisticRegression", *times, 5)
+
+
+def sparse(data: Path | None) -> Iterator[Row]:
+    X, y = sparse_table(100_000, 100_000, 5_000_000)
+    peers = {
+        "squared": Ridge(ALPHA, solver="sparse_cg", tol=TOLERANCE, fit_intercept=False),
+        "logistic": LogisticRegression(C=C, solver="newton-cg", tol=TOLERANCE, fit_intercept=False),
+    }
+    for loss, peer in peers.items():
+        ours = partial(solved, game_spec(X, y, loss))
+        times = race(ours, partial(peer.fit, X, y), 3)
+        remark = f"extra memory {peak_megabytes(ours):.0f} MB"
+        yield Row(f"Sparse 100,000², {loss}", type(peer).__name__, *times, 10, remark)
+
+
+def wide(data: Path | None) -> Iterator[Row]:
+    X, y = dense_table(200, 20_000)
+    times = race(partial(solved, game_spec(X, y)), partial(Ridge(ALPHA).fit, X, y), 9)
+    yield Row("200 x 20,000", "Ridge", *times, 10)
+
+
+WORKS = {work.__name__: work for work in (spambase, nashopt, tall, logistic, sparse, wide)}
+
+
+def in_words(ratio: float) -> str:
+    return f"{ratio:.2g} times" if ratio > 0.1 else f"{1 / ratio:,.0f} times faster"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("works", nargs="*", default=list(WORKS), help=f"of {', '.join(WORKS)}")
+    parser.add_argument("--data", type=Path, help="Spambase; downloaded and cached if not given")
+    args = parser.parse_args()
+    print("| Work | Ours | Peer | Theirs | Ratio | Target | Remark |\n" + "|---" * 7 + "|")
+    missed = False
+    for name in args.works:
+        for row in WORKS[name](args.data):
+            ratio = row.ours / row.theirs
+            miss = row.most is not None and ratio > row.most
+            target = "" if row.most is None else in_words(row.most) + ", missed" * miss
+            print(
+                f"| {row.work} | {row.ours * 1e3:,.1f} ms | {row.peer} | {row.theirs * 1e3:,.1f} ms "
+                f"| {in_words(ratio)} | {target} | {row.remark} |",
+                flush=True,
+            )
+            missed |= miss
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
