@@ -2,6 +2,7 @@
 
 import io
 import os
+import tempfile
 import zipfile
 import zlib
 from pathlib import Path
@@ -9,7 +10,8 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from app.errors import CounterplayError, InvalidInput
+from app.datasets.reading import read_table
+from app.errors import CounterplayError, InvalidInput, LimitExceeded
 from counterplay.inputs import existing_file
 from counterplay.paper.files import write_whole
 from solvers.arrays import Array
@@ -93,18 +95,20 @@ def _unzipped(body: bytes) -> bytes:
 def _parse(body: bytes) -> Array:
     if len(body) > _MOST_BYTES:
         raise _NotSpambase("it is far too large")
-    encoding = "utf-16" if body.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-    lines = [line for line in body.decode(encoding, "replace").splitlines() if line.strip()]
-    if len(lines) == ROWS + 1 and lines[0].lstrip('"')[:1].isalpha():
-        lines = lines[1:]  # copies on other sites have a header
-    if len(lines) != ROWS:
-        raise _NotSpambase(f"it has {len(lines)} rows, not {ROWS}")
-    try:
-        table = np.loadtxt(lines, delimiter=",", quotechar='"', comments=None, ndmin=2)
-    except ValueError:
-        table = np.empty(0)
-    if table.shape != (ROWS, COLUMNS) or not np.isfinite(table).all():
-        raise _NotSpambase(f"its rows are not all {COLUMNS} numbers between commas")
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / _NAME).write_bytes(body)
+        try:
+            read, _ = read_table(path, _NAME)
+        except (InvalidInput, LimitExceeded) as error:
+            raise _NotSpambase(f"it is no table ({error.detail.rstrip('.')})") from None
+    if (read.rows, len(read.names)) != (ROWS, COLUMNS):
+        shape = f"{read.rows} rows and {len(read.names)} columns"
+        raise _NotSpambase(f"it has {shape}, not {ROWS} and {COLUMNS}")
+    columns = [read.column(at) for at in range(COLUMNS)]
+    numbers = [each for each in columns if isinstance(each, np.ndarray) and np.isfinite(each).all()]
+    if len(numbers) < COLUMNS:
+        raise _NotSpambase("some of its cells are not numbers")
+    table = np.column_stack(numbers)
     spam, clean = (int((table[:, -1] == label).sum()) for label in (1, 0))
     if (spam, clean) != (SPAM, ROWS - SPAM):
         raise _NotSpambase(

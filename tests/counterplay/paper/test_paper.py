@@ -95,12 +95,12 @@ def test_the_download_is_cached_and_a_damaged_cache_is_replaced(site, table, tex
     ("spoil", "reason"),
     [
         (lambda text: None, "answered 404"),
-        (lambda text: b"<html>Sign in</html>", "1 rows, not 4601"),
+        (lambda text: b"<html>Sign in</html>", "no table"),
         (lambda text: zipped(text)[:9000], "damaged"),
         (lambda text: zipped(text, "other.data"), "no spambase.data"),
         (lambda text: text.replace(b"1\r\n", b"0\r\n", 1), "1812 spam"),
-        (lambda text: text.replace(b",2,", b",nan,", 1), "58 numbers"),
-        (lambda text: text.replace(b",2,", b",", 1), "58 numbers"),
+        (lambda text: text.replace(b",2,", b",nan,", 1), "not numbers"),
+        (lambda text: text[: text.index(b"\n", 9000)], "58 columns, not 4601 and 58"),
     ],
 )
 def test_a_wrong_download_is_not_kept_and_the_error_says_what_to_do(
@@ -120,12 +120,13 @@ def test_offline_it_says_how_to_get_the_file(capsys):
 
 def test_a_given_file_may_be_zipped_or_have_a_header_but_must_be_spambase(table, text, tmp_path):
     path = tmp_path / "given"
-    for content in (zipped(text, "folder/spambase.data"), b"\xef\xbb\xbfmake,address\n" + text):
+    header = ",".join(f"word{at}" for at in range(58)).encode() + b"\r\n"
+    for content in (zipped(text, "folder/spambase.data"), (header + text).replace(b",", b";")):
         path.write_bytes(content)
         assert_array_equal(spambase.read_spambase(path), table)
     path.write_bytes(text + text)
     pointer, detail = refusal(spambase.read_spambase, path)
-    assert pointer == "--data" and "9202 rows, not 4601" in detail
+    assert pointer == "--data" and "9202 rows" in detail
 
 
 @pytest.mark.parametrize("quick", [False, True])
