@@ -60,7 +60,8 @@ class Ending(NamedTuple):
 def drive(steps: Steps, run: Run, tracer: Tracer) -> Ending:
     limit, time_limit = run.max_iterations, run.settings.time_limit
     latest: Step | None = None
-    iteration, reason = -1, None
+    reason: StopReason | None = None
+    iteration = -1
     while reason is None:
         try:
             step = next(steps)

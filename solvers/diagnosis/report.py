@@ -24,7 +24,8 @@ _TOO_LARGE = "The game is too large for the eigenvalue {}. Diagnose it on fewer 
 @dataclass
 class _Findings:
     proof: Proof = field(default_factory=lambda: Proof(exists=False))
-    roots: list[Root] = field(default_factory=list)  # the one at issue first
+    solution: Root | None = None
+    roots: list[Root] = field(default_factory=list)  # the solution among them
     spectrum: Spectrum | None = None
     starts: int = 0
     remarks: list[str] = field(default_factory=list)
@@ -42,7 +43,7 @@ def diagnose(run: Run, theta: Array, outcome: Outcome, checkpoint: Checkpoint) -
     proof, spectrum = found.proof, found.spectrum
     # Equilibria of a sample of the prior say nothing certain about the posted game.
     certified = 0 if run.arena.sampled else sum(root.located for root in found.roots)
-    others = [root.describe() for root in found.roots[1:]]
+    others = [root.describe() for root in found.roots if root is not found.solution]
     return Diagnosis(
         existence="proved" if proof.exists else "found" if certified else "unknown",
         uniqueness=(
@@ -83,8 +84,8 @@ def _examine(
     _find_solution(run, theta, outcome, checkpoint, found)
     if work > _MOST_STEP_WORK:
         found.remarks.append(_TOO_LARGE.format("to be worked out"))
-    elif found.roots:
-        solution = _theta_in(literal, arena.model(found.roots[0].point.theta))
+    elif found.solution is not None:
+        solution = _theta_in(literal, arena.model(found.solution.point.theta))
         found.spectrum = least_eigenvalue(literal, solution, checkpoint)
         found.remarks.append(_about(found.spectrum))
     if found.proof.strong_monotonicity:
@@ -94,10 +95,6 @@ def _examine(
         found.starts += 1
         if root is not None:
             found.roots.append(root)
-            if len(found.roots) == 1:
-                found.remarks.append(
-                    f"The search found one, of learner cost {root.point.cost:.6g}."
-                )
 
 
 def _find_solution(
@@ -112,11 +109,11 @@ def _find_solution(
             "Neither this answer nor that of path could be certified as a Bayes-Nash equilibrium, "
             "so there is no eigenvalue."
             if root is None
-            else "This answer is not a certified Bayes-Nash equilibrium, so the solution meant here "
-            f"is the one that path finds, of learner cost {root.point.cost:.6g}."
+            else "This answer is not a certified Bayes-Nash equilibrium, so the solution meant "
+            f"here is the one that path finds, of learner cost {root.point.cost:.6g}."
         )
     if root is not None:
-        found.roots.append(root)
+        found.solution, found.roots = root, [root]
 
 
 def _step_work(arena: Arena) -> float:
@@ -125,8 +122,8 @@ def _step_work(arena: Arena) -> float:
     if not arena.design.direct:
         return np.inf
     if isinstance(arena.game.constraint, Box | MatrixBall):
-        return n * nodes * p * (p + 100) + p**3
-    return n * (p**2 + 100 * nodes) + p**3
+        return float(n * nodes * p * (p + 100) + p**3)
+    return float(n * (p**2 + 100 * nodes) + p**3)
 
 
 def _theta_in(arena: Arena, model: Model) -> Array:

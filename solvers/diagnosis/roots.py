@@ -11,6 +11,7 @@ from solvers.arrays import Array
 from solvers.diagnosis.clock import Checkpoint
 from solvers.fields.landscape import Landscape
 from solvers.fields.point import Point
+from solvers.game.losses import LOGISTIC
 from solvers.methods import path
 from solvers.outcome import OtherEquilibrium
 from solvers.run import Run
@@ -40,8 +41,9 @@ class Root(NamedTuple):
     def describe(self) -> OtherEquilibrium:
         point = self.point
         model = point.arena.model(point.theta)
-        costs = point.cost, self.landscape.exact.aftermath(point.theta).adversary_cost
-        return OtherEquilibrium(model.weights, model.intercept, *map(float, costs), point.residual)
+        adversary_cost = self.landscape.exact.aftermath(point.theta).adversary_cost
+        costs = float(point.cost), float(adversary_cost)
+        return OtherEquilibrium(model.weights, model.intercept, *costs, point.residual)
 
 
 def certified_root(run: Run, theta: Array, checkpoint: Checkpoint) -> Root | None:
@@ -52,7 +54,9 @@ def certified_root(run: Run, theta: Array, checkpoint: Checkpoint) -> Root | Non
         checkpoint()
         theta = point.theta
     point, error = landscape.integrate(theta, "bayes_nash", _TOLERANCE / 10)
-    if not point.residual + error <= _TOLERANCE:
+    # The slope of a logistic loss is never 0, but far out it underflows.
+    underflowed = point.size == 0 and run.arena.game.learner_loss is LOGISTIC
+    if underflowed or not point.residual + error <= _TOLERANCE:
         return None
     conditions = Conditions(point)
     system, values = conditions.linearize(point, conditions.unknowns(point), conditions.fixed_tau())
@@ -75,8 +79,9 @@ def searches(run: Run, known: list[Root], checkpoint: Checkpoint) -> Iterator[Ro
     for start in _starts(run):
         checkpoint()
         point = objective(run.arena.project(start))
-        for point in polish(objective, point, 1e-6, steps=40):  # noqa: B020
+        for nearer in polish(objective, point, 1e-6, steps=40):
             checkpoint()
+            point = nearer
         # Most starts end at a root that is known already, which is not worth certifying again.
         offsets = (_relative_length(point.theta - r.point.theta, point, r.point) for r in known)
         if point.residual > 1e-4 or min(offsets, default=1) < _SAME:

@@ -103,7 +103,8 @@ def _complement(arena: Arena, theta: Array, shift: float, checkpoint: Checkpoint
     by_amount, by_cross = design.gather(on_rows[1:])
     lopsided = np.outer(by_amount, v) + np.outer(crossed + by_cross, eased)
     matrix += design.gram(on_rows[0]) - lopsided - lopsided.T + on_eased * np.outer(eased, eased)
-    return matrix + np.diag(2 * arena.penalty - shift - on_inverse * inverse)
+    matrix += np.diag(2 * arena.penalty - shift - on_inverse * inverse)
+    return matrix
 
 
 def _parts(arena: Arena, theta: Array) -> Iterator[_Part]:

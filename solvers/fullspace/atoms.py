@@ -38,7 +38,8 @@ def stratum_means(prior: Continuous, count: int) -> Array:
     mean = prior.moments()[0]
     below = _mean_below(prior, np.arange(1, count)[:, None] / count)
     ends = np.zeros((1, np.size(mean)))
-    return np.maximum(count * np.diff(np.vstack([ends, below, ends + mean]), axis=0), 0)
+    parts = np.diff(np.vstack([ends, below, ends + mean]), axis=0)
+    return np.asarray(count * np.maximum(parts, 0))
 
 
 def _mean_below(prior: Continuous, chances: Array) -> Array:

@@ -62,7 +62,8 @@ def _coupling(region: Region) -> float:
 
     def typical(learner: Array | float, adversary: Array | float) -> Array:
         """Each row's root mean square of learner · its weight + adversary · c."""
-        return np.sqrt((learner * weights + adversary * mean) ** 2 + adversary**2 * variance)
+        middle = learner * weights + adversary * mean
+        return np.asarray(np.sqrt(middle**2 + adversary**2 * variance))
 
     learner, adversary = game.learner_loss, game.adversary_loss
     bends = learner.max_curvature, adversary.max_curvature
@@ -93,7 +94,7 @@ def _least_curvature(region: Region) -> float:
     least, total = 2 * game.l2, bends.sum()
     if game.intercept:
         # By Jensen's inequality the rows bend at least as much as their weighted mean does.
-        reach = bends @ region.moved_lengths
+        reach = float(bends @ region.moved_lengths)
         least = _least_eigenvalue(least + reach**2 / total, reach, total) if total else 0.0
     if design.direct and total:
         hessian = design.gram(bends) + np.diag(2 * arena.penalty)

@@ -20,8 +20,9 @@ class Operator:
 
     def __init__(self, arena: Arena) -> None:
         self.arena, self.law = arena, finite_law(arena)
-        self.c, mass = self.law.nodes()
-        self.probabilities = mass[:, 0]
+        c, mass = self.law.nodes()
+        # An atom that is never drawn must not set the step, or make the run diverge.
+        self.c, self.probabilities = np.where(mass > 0, c, 0), mass[:, 0]
         self.movable, self._immutable = np.flatnonzero(arena.ease), np.flatnonzero(arena.ease == 0)
         self.costs = 1 / arena.ease[self.movable]
         rows = arena.design.block(slice(None))
@@ -37,7 +38,7 @@ class Operator:
         return np.zeros(self.arena.design.p), moved
 
     def scores(self, theta: Array, moved: Array) -> Array:
-        scores = moved @ theta[self.movable]
+        scores: Array = moved @ theta[self.movable]
         if len(self._immutable):
             scores += self._fixed @ theta[self._immutable]
         return scores

@@ -109,7 +109,7 @@ def _intercept_offset(arena: Arena) -> float:
     total = weighted_sum(weights, np.ones_like(y))
     if loss is SQUARED:
         return abs(weighted_sum(weights, y) / total)
-    positive, negative = (weighted_sum(weights, 1.0 * (y * sign > 0)) for sign in (1, -1))
+    positive, negative = (weighted_sum(weights, np.maximum(y * sign, 0)) for sign in (1, -1))
     if not (positive and negative):
         return np.inf
     return float(abs(np.log(positive / negative))) if loss is LOGISTIC else 1.0
@@ -119,7 +119,7 @@ def _row_lengths(design: Design) -> Array:
     if design.sparse:
         scaled, center = design.X.multiply(1 / design.spread).tocsr(), design.center / design.spread
         squares = scaled.power(2) @ np.ones(design.m) - 2 * (scaled @ center) + center @ center
-        return np.sqrt(np.maximum(squares, 0))
+        return np.asarray(np.sqrt(np.maximum(squares, 0)))
     blocks = (design.block(rows)[:, : design.m] for rows in chunks(design.n, design.p))
     return np.concatenate([np.linalg.norm(block, axis=1) for block in blocks])
 
