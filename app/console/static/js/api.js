@@ -42,7 +42,8 @@ async function send(path, { query = {}, json, key = apiKey.get(), ...options } =
     throw new Problem({ detail: "The server cannot be reached. Check that it is running." });
   }
   if (response.ok) return response;
-  if (response.status === 401 && key && key === apiKey.get()) dispatchEvent(new Event("keyrefused"));
+  if (response.status === 401 && key && key === apiKey.get())
+    dispatchEvent(new Event("keyrefused"));
   const detail = `The server answered with status ${response.status}.`;
   const problem = await response.json().catch(() => ({}));
   throw new Problem({ detail, ...problem, status: response.status });

@@ -12,7 +12,10 @@ export function toNumber(text) {
 }
 
 export function toList(text, convert = String) {
-  const items = text.split(",").map((item) => item.trim()).filter(Boolean);
+  const items = text
+    .split(",")
+    .map((item) => item.trim())
+    .filter(Boolean);
   return items.length ? items.map((item) => convert(item)) : undefined;
 }
 
@@ -130,6 +133,9 @@ export class Form {
 
   #edit(control, pointer, value, { set, after }) {
     clearErrors(control.closest("[data-pointer]"));
+    // An error about a group of fields may be mended by any one of them.
+    for (let node = control; (node = node.parentElement);)
+      node.querySelector(":scope > .field-error")?.remove();
     if (set) set(value);
     else this.set(pointer, value);
     after?.(value);
@@ -167,14 +173,16 @@ function placeErrors(container, errors) {
 
 function showError(field, { pointer, detail }, id) {
   const within = pointer.slice(field.dataset.pointer.length + 1);
-  field.append(h("p.field-error", { id, role: "alert" }, within && [h("code", within), " "], detail));
+  field.append(
+    h("p.field-error", { id, role: "alert" }, within && [h("code", within), " "], detail),
+  );
   const control = field.querySelector(":scope > input, :scope > select");
   control?.setAttribute("aria-invalid", "true");
   control?.setAttribute("aria-errormessage", id);
-  for (let node = field; (node = node.parentElement.closest("details")); ) node.open = true;
+  for (let node = field; (node = node.parentElement.closest("details"));) node.open = true;
 }
 
-function clearErrors(container) {
+export function clearErrors(container) {
   for (const error of container.querySelectorAll(".field-error")) error.remove();
   for (const control of container.querySelectorAll("[aria-invalid]")) {
     control.removeAttribute("aria-invalid");
@@ -191,4 +199,5 @@ export function formElement(selector, send, ...content) {
   return h(selector, { onsubmit, novalidate: true }, content);
 }
 
-export const submitButton = (style, label) => h(`button.button.${style}`, { type: "submit" }, label);
+export const submitButton = (style, label) =>
+  h(`button.button.${style}`, { type: "submit" }, label);

@@ -2,7 +2,8 @@
 
 const NONE = "–";
 
-export function number(value, digits = 3) {
+/** `padded` keeps trailing zeros, so that the figures in a column look alike. */
+export function number(value, digits = 3, padded = false) {
   if (typeof value !== "number" || !Number.isFinite(value)) return NONE;
   const size = Math.abs(value);
   if (size === 0) return "0";
@@ -10,13 +11,16 @@ export function number(value, digits = 3) {
     size < 1e-4 || size >= 1e9
       ? value.toExponential(1).replace(".0e", "e").replace("e+", "e")
       : value.toLocaleString("en", {
+          minimumSignificantDigits: padded ? digits : 1,
           maximumSignificantDigits: Math.max(digits, Math.floor(Math.log10(size)) + 1),
         });
   return text.replaceAll("-", "−");
 }
 
-export const percent = (value, digits = 2) =>
-  value == null ? NONE : `${number(100 * value, digits)}%`;
+export const percent = (value, digits = 2, padded = false) =>
+  value == null ? NONE : `${number(100 * value, digits, padded)}%`;
+
+export const figure = (value) => number(value, 3, true);
 
 export const count = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
 
@@ -35,8 +39,13 @@ export function quoted(value) {
 }
 
 export const METRICS = {
-  rmse: { name: "RMSE", noun: "RMSE", show: number },
-  error_rate: { name: "Error rate", noun: "error rate", show: (value) => percent(value, 3) },
+  rmse: { name: "RMSE", noun: "RMSE", show: figure, brief: number },
+  error_rate: {
+    name: "Error rate",
+    noun: "error rate",
+    show: (value) => percent(value, 3, true),
+    brief: (value) => percent(value, 3),
+  },
 };
 
 export const METHODS = {

@@ -4,7 +4,7 @@ import { get, getBlob, remove, url } from "./api.js";
 import { fill, h, svg } from "./dom.js";
 import { count, moment } from "./format.js";
 import { readingForm, upload } from "./upload.js";
-import { action, attempt, card, clipped, confirmDeletion, problemNotice, table } from "./widgets.js";
+import { action, attempt, card, clipped, confirmDeletion, table } from "./widgets.js";
 
 const RECENT = 8;
 
@@ -28,7 +28,7 @@ export async function homePage({ settings, signal, reload }) {
       settings.examples.map((example) => exampleCard(example, items, messages, open)),
     ),
     messages,
-    items.length ? recentTables(items.slice(0, RECENT), reload) : howItWorks(),
+    items.length ? recentTables(items.slice(0, RECENT), settings, reload) : howItWorks(),
   ];
 }
 
@@ -41,10 +41,12 @@ function dropZone(messages, open, signal) {
       await read(file);
     } catch (problem) {
       if (problem.status !== 422) throw problem;
-      const advice = "If it is a table, say how to read it.";
       const retry = readingForm({ file }, read);
-      fill(messages, card(`${file.name} could not be read`, advice, problemNotice(problem), retry));
-      messages.scrollIntoView({ block: "nearest" });
+      fill(
+        messages,
+        card(`${file.name} could not be read`, "If it is a table, say how to read it.", retry),
+      );
+      retry.explain(problem);
     }
   }
   const start = (file) => file && attempt(zone, messages, () => take(file));
@@ -58,8 +60,11 @@ function dropZone(messages, open, signal) {
   const zone = h(
     "label.drop",
     picker,
-    svg("svg", { viewBox: "0 0 24 24", "aria-hidden": "true" },
-      svg("path", { d: "M12 15V4m-4.5 4.5L12 4l4.5 4.5M4 15v3a2 2 0 0 0 2 2h12a2 2 0 0 0 2-2v-3" })),
+    svg(
+      "svg",
+      { viewBox: "0 0 24 24", "aria-hidden": "true" },
+      svg("path", { d: "M12 15V4m-4.5 4.5L12 4l4.5 4.5M4 15v3a2 2 0 0 0 2 2h12a2 2 0 0 0 2-2v-3" }),
+    ),
     h("b", "Drop a file here, or ", h("span.link", "choose one")),
     h("small", "CSV, Excel, Parquet, ARFF, LIBSVM, NumPy or JSON, zipped or not"),
     h("span.loading", "Reading…"),
@@ -76,12 +81,16 @@ function dropZone(messages, open, signal) {
   return zone;
 }
 
+const exampleAddress = (id, filename) => url`#/tables/${id}?example=${filename}`;
+
 function exampleCard({ filename, title, task, story }, datasets, messages, open) {
   async function start() {
     const file = new File([await getBlob(url`console/examples/${filename}`)], filename);
-    const known = datasets.find((each) => each.filename === filename && each.size_bytes === file.size);
+    const known = datasets.find(
+      (each) => each.filename === filename && each.size_bytes === file.size,
+    );
     const { id } = known ?? (await upload(file));
-    open(url`#/tables/${id}?example=${filename}`);
+    open(exampleAddress(id, filename));
   }
   return h(
     "div.card.example",
@@ -96,24 +105,38 @@ function exampleCard({ filename, title, task, story }, datasets, messages, open)
 
 function howItWorks() {
   const steps = [
-    ["Describe the game", "Pick the column to predict, the score that cheats want, and how hard they try."],
+    [
+      "Describe the game",
+      "Pick the column to predict, the score that cheats want, and how hard they try.",
+    ],
     ["Solve it", "Counterplay finds the equilibrium, and certifies how exact it is."],
     ["See what it buys", "Set it beside an ordinary model, on honest rows and under attack."],
   ];
-  return h("ol.how", steps.map(([title, text]) => h("li", h("h2", title), h("p.muted", text))));
+  return h(
+    "ol.how",
+    steps.map(([title, text]) => h("li", h("h2", title), h("p.muted", text))),
+  );
 }
 
-function recentTables(datasets, reload) {
+function recentTables(datasets, { examples }, reload) {
   const messages = h("div");
   const name = (dataset) => dataset.filename ?? "Unnamed table";
+  const address = ({ id, filename }) =>
+    examples.some((example) => example.filename === filename)
+      ? exampleAddress(id, filename)
+      : url`#/tables/${id}`;
   async function discard(dataset) {
-    if (!(await confirmDeletion(`Delete ${name(dataset)}?`, "Its jobs keep their results."))) return;
+    if (!(await confirmDeletion(`Delete ${name(dataset)}?`, "Its jobs keep their results.")))
+      return;
     await remove(url`v1/datasets/${dataset.id}`);
     reload();
   }
   const columns = [
-    { title: "Table", cell: (each) => h("a", { href: url`#/tables/${each.id}` }, clipped(name(each))) },
-    { title: "Size", cell: (each) => `${count(each.rows, "row")}, ${count(each.column_count, "column")}` },
+    { title: "Table", cell: (each) => h("a", { href: address(each) }, clipped(name(each))) },
+    {
+      title: "Size",
+      cell: (each) => `${count(each.rows, "row")}, ${count(each.column_count, "column")}`,
+    },
     { title: "Uploaded", cell: (each) => moment(each.created_at) },
     {
       title: h("span.unseen", "Actions"),
@@ -121,5 +144,10 @@ function recentTables(datasets, reload) {
       cell: (each) => action("quiet", "Delete", messages, () => discard(each)),
     },
   ];
-  return card("Recent tables", null, messages, h("div.listing", table("Tables", columns, datasets)));
+  return card(
+    "Recent tables",
+    null,
+    messages,
+    h("div.listing", table("Tables", columns, datasets)),
+  );
 }

@@ -37,7 +37,8 @@ export async function jobsPage({ query: { status, cursor }, signal }) {
   }
   function title(job) {
     const source = job.dataset ? (filenames.get(job.dataset) ?? "Uploaded table") : "Inline data";
-    return h("a", { href: url`#/jobs/${job.id}`, id: `open-${job.id}` }, clipped(source));
+    const link = h("a", { href: url`#/jobs/${job.id}`, id: `open-${job.id}` }, clipped(source));
+    return [link, " ", h("small", { title: job.id }, `…${job.id.slice(-5)}`)];
   }
   const columns = [
     { title: "Data", cell: title },
@@ -73,9 +74,14 @@ function address(query) {
 function statusFilter(status) {
   const choices = [[undefined, "Any status"], ...Object.entries(STATUSES)];
   const set = (chosen) => (location.hash = address({ status: chosen }));
-  const field = new Form({ status }).select("/status", choices, { label: "Status", unlabelled: true, set });
+  const field = new Form({ status }).select("/status", choices, {
+    label: "Status",
+    unlabelled: true,
+    set,
+  });
   // Arrow keys change the filter, and with it the page, one step at a time.
-  field.querySelector("select").autofocus = document.activeElement.id === field.lastChild.id;
+  const select = field.querySelector("select");
+  select.toggleAttribute("data-focus", document.activeElement.id === select.id);
   return field;
 }
 

@@ -8,7 +8,7 @@ import { attempt } from "./widgets.js";
 const wrong = (detail) => new Problem({ errors: [{ pointer: "/key", detail }] });
 
 export function keyPage(proceed) {
-  const input = h("input", { type: "password", autocomplete: "off", autofocus: true });
+  const input = h("input", { type: "password", autocomplete: "off", "data-focus": true });
   const messages = h("div");
 
   async function tryKey() {

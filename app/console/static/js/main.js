@@ -57,13 +57,16 @@ async function show() {
       settings.needs_key = true;
       return show();
     }
-    page = deadEnd(problem.status === 404 ? "Not found" : "That did not load", problemNotice(problem));
+    page = deadEnd(
+      problem.status === 404 ? "Not found" : "That did not load",
+      problemNotice(problem),
+    );
   }
   if (signal.aborted) return;
   fill(main, page).ariaBusy = null;
   document.title = `${main.querySelector("h1").textContent} · Counterplay`;
   scrollTo(0, 0);
-  (main.querySelector("[autofocus]") ?? (isFirst ? null : main))?.focus({ preventScroll: true });
+  (main.querySelector("[data-focus]") ?? (isFirst ? null : main))?.focus({ preventScroll: true });
 }
 
 function askForKey() {

@@ -14,7 +14,12 @@ export const isObject = (value) => typeof value === "object" && value && !Array.
 const own = (node, step) => (isObject(node) && Object.hasOwn(node, step) ? node[step] : undefined);
 
 function put(node, step, value) {
-  Object.defineProperty(node, step, { value, enumerable: true, writable: true, configurable: true });
+  Object.defineProperty(node, step, {
+    value,
+    enumerable: true,
+    writable: true,
+    configurable: true,
+  });
   return value;
 }
 

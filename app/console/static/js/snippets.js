@@ -10,7 +10,8 @@ function jsonAtom(value) {
   return JSON.stringify(value).replace(INVISIBLE, escape);
 }
 
-const pythonAtom = (value) => (value === null || typeof value === "boolean" ? PYTHON_WORDS[value] : jsonAtom(value));
+const pythonAtom = (value) =>
+  value === null || typeof value === "boolean" ? PYTHON_WORDS[value] : jsonAtom(value);
 
 /** Like JSON.stringify with an indent, but what fits on a line stays on one. */
 function layOut(value, atom, step, indent = "") {

@@ -35,32 +35,50 @@ export const FORMATS = {
 
 const DETECT = [undefined, "Detect"];
 
-/** `read(file, options)` is called to try again. Without a `file`, the form asks for one. */
+/**
+ * `read(file, options)` is called to try again. Without a `file`, the form asks for one.
+ * The element's `explain(problem)` shows why an earlier try failed.
+ */
 export function readingForm({ file, options = {} }, read) {
   const form = new Form({ ...options });
   const messages = h("div");
   const picker = h("input", { type: "file" });
   const choose = (pointer, label, choices) => form.select(pointer, [DETECT, ...choices], { label });
-  const type = (pointer, label, more) => form.text(pointer, { label, placeholder: "Detect", ...more });
+  const type = (pointer, label, more) =>
+    form.text(pointer, { label, placeholder: "Detect", ...more });
 
-  function send(pressed, element) {
+  const run = (work) => attempt(submit, messages, () => withFieldErrors(element, work));
+
+  function send() {
     const chosen = file ?? picker.files[0];
     if (!chosen) return picker.click();
-    attempt(pressed, messages, () => withFieldErrors(element, () => read(chosen, form.values)));
+    run(() => read(chosen, form.values));
   }
 
   const again = "The server keeps the table, not the file, so choose it again.";
-  return formElement(
+  const submit = submitButton("plain", "Read it again");
+  const element = formElement(
     "form.stack",
     send,
+    messages,
     !file && form.field("/file", { label: "File", hint: again }, picker),
     h(
       "div.fields",
       choose("/format", "Format", Object.entries(FORMATS)),
       type("/delimiter", "Delimiter", { hint: "A character, tab or whitespace" }),
-      choose("/header", "First row", [[true, "Holds names"], [false, "Holds data"]]),
-      choose("/decimal", "Decimal mark", [[".", "Point: 1.5"], [",", "Comma: 1,5"]]),
-      choose("/quote", "Quotes", [['"', "Double"], ["'", "Single"], ["none", "None"]]),
+      choose("/header", "First row", [
+        [true, "Holds names"],
+        [false, "Holds data"],
+      ]),
+      choose("/decimal", "Decimal mark", [
+        [".", "Point: 1.5"],
+        [",", "Comma: 1,5"],
+      ]),
+      choose("/quote", "Quotes", [
+        ['"', "Double"],
+        ["'", "Single"],
+        ["none", "None"],
+      ]),
       type("/encoding", "Encoding", { hint: "Such as utf-8 or cp1252" }),
       type("/skip_rows", "Lines above the table"),
       type("/sheet", "Sheet", { hint: "Its name, or its number from 0" }),
@@ -68,7 +86,7 @@ export function readingForm({ file, options = {} }, read) {
       type("/text_columns", "Read as text", { parse: toList, placeholder: "zip, grade" }),
     ),
     form.checkbox("/keep_case", { label: "Tell apart texts that differ only in case" }),
-    messages,
-    h("div.actions", submitButton("plain", "Read it again")),
+    h("div.actions", submit),
   );
+  return Object.assign(element, { explain: (problem) => run(() => Promise.reject(problem)) });
 }

@@ -103,7 +103,14 @@ export function table(name, columns, rows) {
   return h(
     "div.scroller",
     { tabindex: 0, role: "group", "aria-label": name },
-    h("table", h("thead", h("tr", titles)), h("tbody", rows.map((row) => h("tr", cells(row))))),
+    h(
+      "table",
+      h("thead", h("tr", titles)),
+      h(
+        "tbody",
+        rows.map((row) => h("tr", cells(row))),
+      ),
+    ),
   );
 }
 
@@ -142,6 +149,7 @@ export function browser({ id, noun, items, render, size = 12 }) {
     type: "search",
     placeholder: `Find a ${noun}`,
     "aria-label": `Find a ${noun}`,
+    onkeydown: (event) => event.key === "Enter" && event.preventDefault(), // or a form is sent
     oninput() {
       search = box.value.trim().toLowerCase();
       show(0);

@@ -1,14 +1,14 @@
 // Horizontal bars. They are HTML, so that long names clip and a screen reader gets the numbers.
 
 import { h } from "../dom.js";
-import { number } from "../format.js";
+import { figure, number } from "../format.js";
 import { legend } from "./plot.js";
 import { scale } from "./scale.js";
 
 const share = (fraction) => `${100 * fraction}%`;
 
 /** `series` are {name, tone}; `rows` are {name, tag, values}, with a value for each series. */
-export function bars({ title, series, rows, show = number }) {
+export function bars({ title, series, rows, show = figure, brief = number }) {
   const axis = scale({ values: [0, ...rows.flatMap((row) => row.values)] }, 4);
   const zero = axis.at(0);
   const bar = (value, at) => {
@@ -18,16 +18,16 @@ export function bars({ title, series, rows, show = number }) {
   };
   const gridLines = () =>
     axis.ticks.map((tick) => h(tick ? "u" : "u.zero", { style: { left: share(axis.at(tick)) } }));
-  const figure = (value, at) => h("span", h("span.unseen", `${series[at].name}: `), show(value));
+  const amount = (value, at) => h("span", h("span.unseen", `${series[at].name}: `), show(value));
   const row = ({ name, tag, values }) =>
     h(
-      "div.bar-row",
+      values.some(Boolean) || !tag ? "div.bar-row" : "div.bar-row.nil",
       { role: "listitem" },
       h("div.bar-name", h("span.clipped", { title: name }, name), tag && h("span.tag", tag)),
       h("div.track", gridLines(), values.map(bar)),
-      h("div.figures", values.map(figure)),
+      h("div.figures", values.map(amount)),
     );
-  const tick = (value) => h("span", { style: { left: share(axis.at(value)) } }, show(value));
+  const tick = (value) => h("span", { style: { left: share(axis.at(value)) } }, brief(value));
   return h(
     "div.stack",
     series.length > 1 && legend(series),

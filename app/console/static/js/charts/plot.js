@@ -37,7 +37,7 @@ function drawing({ name, height, x: across, y: up, marks }, width) {
     top: MARGIN.top,
     bottom: height - MARGIN.bottom,
   };
-  const horizontal = scale(across, Math.max(3, Math.floor((box.right - box.left) / 64)));
+  const horizontal = scale(across, Math.max(3, Math.floor((box.right - box.left) / 52)));
   const pad = across.padded ? 16 : 0;
   const x = (value) => box.left + pad + horizontal.at(value) * (box.right - box.left - 2 * pad);
   const y = (value) => box.bottom - vertical.at(value) * (box.bottom - box.top);
@@ -54,7 +54,11 @@ function drawing({ name, height, x: across, y: up, marks }, width) {
     ]),
     svg("line.axis", { x1: box.left, x2: box.right, y1: box.bottom, y2: box.bottom }),
     svg("text.title", { x: 0, y: 11 }, up.title),
-    svg("text.title.middle", { x: (box.left + box.right) / 2, y: height - 4 }, across.title),
+    svg(
+      "text.title.middle",
+      { x: width < 480 ? width / 2 : (box.left + box.right) / 2, y: height - 4 },
+      across.title,
+    ),
     marks(x, y, box),
   );
 }
@@ -65,8 +69,11 @@ export function line(tone, points) {
 }
 
 export function area(tone, points, floor) {
-  const closed = [[points[0][0], floor], ...points, [points.at(-1)[0], floor]];
-  return svg(`polygon.area.${tone}`, { points: pixels(closed) });
+  return shade(tone, [[points[0][0], floor], ...points, [points.at(-1)[0], floor]]);
+}
+
+export function shade(tone, outline) {
+  return svg(`polygon.area.${tone}`, { points: pixels(outline) });
 }
 
 export function dot(tone, [cx, cy], hint) {
@@ -84,13 +91,20 @@ export function guide(name, { x, y }, box) {
   const isLate = x > (box.left + box.right) / 2;
   return [
     svg("line.guide", { x1: x, x2: x, y1: box.top, y2: box.bottom }),
-    svg(isLate ? "text.note.end" : "text.note", { x: x + (isLate ? -6 : 6), y: box.top + 12 }, name),
+    svg(
+      isLate ? "text.note.end" : "text.note",
+      { x: x + (isLate ? -6 : 6), y: box.top + 12 },
+      name,
+    ),
   ];
 }
 
 /** `series` are {name, tone}. */
 export function legend(series) {
-  return h("ul.legend", series.map(({ name, tone }) => h("li", h(`i.${tone}`), name)));
+  return h(
+    "ul.legend",
+    series.map(({ name, tone }) => h("li", h(`i.${tone}`), name)),
+  );
 }
 
 const pixels = (points) => points.map((point) => point.map((at) => at.toFixed(1))).join(" ");

@@ -23,15 +23,25 @@ function multiples(step, low, high) {
 function linear([low, high], most, { tight, whole }) {
   if (!(high - low > 1e-12 * Math.abs(high) + 1e-300)) high = low + (Math.abs(low) || 1);
   const step = Math.max(roundStep((high - low) / most), whole ? 1 : 0);
-  if (!tight) [low, high] = [Math.floor(low / step + 1e-9) * step, Math.ceil(high / step - 1e-9) * step];
+  if (!tight)
+    [low, high] = [Math.floor(low / step + 1e-9) * step, Math.ceil(high / step - 1e-9) * step];
   return { ticks: multiples(step, low, high), at: (value) => (value - low) / (high - low) };
 }
 
 export function scale(axis, most) {
   const domain = extent(axis.log ? axis.values.filter((value) => value > 0) : axis.values);
-  const powers = axis.log && linear(domain.map((end) => Math.log10(end || 1)), most, { ...axis, whole: true });
+  const powers =
+    axis.log &&
+    linear(
+      domain.map((end) => Math.log10(end || 1)),
+      most,
+      { ...axis, whole: true },
+    );
   const { ticks, at } = powers
-    ? { ticks: powers.ticks.map((power) => Number(`1e${power}`)), at: (value) => Math.max(powers.at(Math.log10(value)), 0) }
+    ? {
+        ticks: powers.ticks.map((power) => Number(`1e${power}`)),
+        at: (value) => Math.max(powers.at(Math.log10(value)), 0),
+      }
     : linear(domain, most, axis);
   return { ticks: axis.ticks?.length <= most + 2 ? axis.ticks : ticks, at };
 }

@@ -7,9 +7,18 @@ import { toleranceOf } from "./convergence.js";
 
 const NEGLIGIBLE = 1e-9;
 const OPTIMALITY = {
-  proved_global: ["The best possible model", "It is proved that no linear model does better against attackers who can see it."],
-  global_search: ["The best model in a global search", "A search of the whole range found no linear model that does better against attackers who can see it."],
-  local: ["The best model found", "No small change to it does better against attackers who can see it. A very different model is not ruled out."],
+  proved_global: [
+    "The best possible model",
+    "It is proved that no linear model does better against attackers who can see it.",
+  ],
+  global_search: [
+    "The best model in a global search",
+    "A search of the whole range found no linear model that does better against attackers who can see it.",
+  ],
+  local: [
+    "The best model found",
+    "No small change to it does better against attackers who can see it. A very different model is not ruled out.",
+  ],
 };
 const STOPS = {
   max_iterations: "The method ran out of steps. Allow it more, or choose the automatic method.",
@@ -26,22 +35,32 @@ const UNIQUENESS = {
 };
 
 export function certificateCard(result, spec) {
-  const findings = [outcome, exactness, adversary, learner, uniqueness].map((find) => find(result, spec));
+  const findings = [outcome, exactness, adversary, learner, uniqueness].map((find) =>
+    find(result, spec),
+  );
   const item = ([tone, title, text]) => h(`li.${tone}`, h("b", title), h("p.muted", text));
-  return card("Certificate", "Checked on the answer itself, not taken from the method.", h("ul.findings", findings.filter(Boolean).map(item)));
+  return card(
+    "Certificate",
+    "Checked on the answer itself, not taken from the method.",
+    h("ul.findings", findings.filter(Boolean).map(item)),
+  );
 }
 
 function outcome({ converged, stop_reason: reason, equilibrium, certificate }) {
   if (!converged) return ["caution", "Not a certified equilibrium", STOPS[reason]];
-  if (equilibrium === "stackelberg") return ["good", ...OPTIMALITY[certificate.optimality ?? "local"]];
-  if (equilibrium === null) return ["neutral", "An ordinary fit", "It takes no account of the adversary."];
+  if (equilibrium === "stackelberg")
+    return ["good", ...OPTIMALITY[certificate.optimality ?? "local"]];
+  if (equilibrium === null)
+    return ["neutral", "An ordinary fit", "It takes no account of the adversary."];
   return ["good", "An equilibrium", "Neither side can do better by changing its own move."];
 }
 
 function exactness({ certificate }, spec) {
   const [residual, tolerance] = [certificate.residual, toleranceOf(spec)];
   const figures = `The residual is ${number(residual, 2)}, and the tolerance ${number(tolerance)}.`;
-  return residual <= tolerance ? ["good", "Exact within the tolerance", figures] : ["caution", "Short of the tolerance", figures];
+  return residual <= tolerance
+    ? ["good", "Exact within the tolerance", figures]
+    : ["caution", "Short of the tolerance", figures];
 }
 
 function saving(gap, cost) {
@@ -51,13 +70,22 @@ function saving(gap, cost) {
 function adversary(result) {
   const saved = saving(result.certificate.adversary_gap, result.adversary.cost);
   return saved
-    ? ["caution", "The adversary could do better", `Its best move would save it ${saved} of its cost.`]
+    ? [
+        "caution",
+        "The adversary could do better",
+        `Its best move would save it ${saved} of its cost.`,
+      ]
     : ["good", "The adversary plays its best", "No other move would lower its cost."];
 }
 
 function learner(result) {
   const saved = saving(result.certificate.learner_gap, result.learner.cost);
-  if (!saved) return ["good", "A refit would gain nothing", "The model is already the best fit to the attacked rows."];
+  if (!saved)
+    return [
+      "good",
+      "A refit would gain nothing",
+      "The model is already the best fit to the attacked rows.",
+    ];
   const title = `A refit to the attacked rows would save ${saved}`;
   return result.equilibrium === "stackelberg" && result.converged
     ? ["neutral", title, "That is expected. The saving would last only until attackers adapt."]

@@ -17,13 +17,18 @@ const ATTACKS = [
   ["equilibrium", "One attack for all models"],
 ];
 
-/** For each parameter: what it is, the title of its axis, and values to start with. */
-export const SWEEPS = new Map([
-  ["true_strength", ["Real strength (the prior is wrong)", "Real strength of attackers, as a multiple of the prior", FACTORS]],
-  ["true_share", ["Real share (the belief is wrong)", "Share of rows that really attack", SHARES]],
-  ["strength", ["Strength (the model knows)", "Strength of attackers, as a multiple of the prior", FACTORS]],
-  ["share", ["Share (the model knows)", "Share of rows that attack", SHARES]],
-]);
+export const SWEEPS = new Map(
+  Object.entries({
+    true_strength: {
+      name: "Real strength",
+      axis: "Real strength, as a multiple of the prior",
+      start: FACTORS,
+    },
+    true_share: { name: "Real share", axis: "Share of rows that really attack", start: SHARES },
+    strength: { name: "Strength", axis: "Strength, as a multiple of the prior", start: FACTORS },
+    share: { name: "Share", axis: "Share of rows that attack", start: SHARES },
+  }),
+);
 
 async function send(request, solve, signal) {
   const { id } = await post("v1/compare", { json: request });
@@ -45,22 +50,33 @@ export async function compareSolve({ job, signal }) {
 }
 
 export function compareForm({ job, spec, query, signal }) {
-  const form = new Form(structuredClone(Object.fromEntries(EDITED.map((name) => [name, spec[name]]))));
+  const form = new Form(
+    structuredClone(Object.fromEntries(EDITED.map((name) => [name, spec[name]]))),
+  );
   const messages = h("div");
-  const run = async () => send({ ...(await wholeRequest(job.id, signal)), ...form.values }, query.solve, signal);
+  const run = async () =>
+    send({ ...(await wholeRequest(job.id, signal)), ...form.values }, query.solve, signal);
 
-  const values = form.text("/sweep/values", { label: "Values", parse: (text) => toList(text, toNumber) });
+  const values = form.text("/sweep/values", {
+    label: "Values",
+    parse: (text) => toList(text, toNumber),
+  });
   function chooseSweep(parameter) {
-    const start = SWEEPS.get(parameter)?.[2] ?? FACTORS;
+    const start = SWEEPS.get(parameter)?.start ?? FACTORS;
     form.set("/sweep", parameter && { parameter, values: start });
     values.querySelector("input").value = start.join(", ");
     values.hidden = !parameter;
   }
   values.hidden = !spec.sweep;
-  const own = Object.keys(spec.adversary.prior).filter((name) => !["type", "atoms", "probabilities"].includes(name));
+  const own = Object.keys(spec.adversary.prior).filter(
+    (name) => !["type", "atoms", "probabilities"].includes(name),
+  );
   const sweeps = [
     [undefined, "Nothing"],
-    ...[...SWEEPS].map(([name, [text]]) => [name, text]),
+    ...[...SWEEPS].map(([parameter, { name }]) => [
+      parameter,
+      `${name}, ${parameter.startsWith("true_") ? "unknown" : "known"} to the model`,
+    ]),
     ...own.map((name) => [name, `The prior's ${name}`]),
   ];
   const element = formElement(
@@ -91,7 +107,9 @@ function methodChoice(form, entries) {
       value: ticked.has(name),
       set(isOn) {
         ticked[isOn ? "add" : "delete"](name);
-        const added = [...ticked].filter((each) => !entries.some((entry) => nameOf(entry) === each));
+        const added = [...ticked].filter(
+          (each) => !entries.some((entry) => nameOf(entry) === each),
+        );
         form.set("/methods", [...entries.filter((entry) => ticked.has(nameOf(entry))), ...added]);
       },
     });

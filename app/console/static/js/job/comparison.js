@@ -1,18 +1,23 @@
 // The result of a comparison.
 
-import { dot, guide, legend, line, plot } from "../charts/plot.js";
+import { dot, guide, legend, line, plot, shade } from "../charts/plot.js";
 import { extent } from "../charts/scale.js";
 import { h } from "../dom.js";
-import { METRICS, count, duration, methodName, number } from "../format.js";
+import { METRICS, count, duration, figure, methodName, number } from "../format.js";
 import { card, clipped, disclosure, notice, table, warnings } from "../widgets.js";
 import { SWEEPS } from "./compare-form.js";
 import { verdictCard } from "./verdict.js";
 
 const TONES = ["ours", "second", "third", "fourth", "fifth", "sixth", "attack"];
+const ATTACKS = {
+  best_response: "Attackers respond to each model itself.",
+  equilibrium: "All models face the same attack, that of the equilibrium.",
+};
 const WIDE_RANGE = 30;
 const MOST_FAILURES = 50;
 
-export function comparisonCards({ job: { result } }) {
+export function comparisonCards({ job: { result }, spec }) {
+  const isPriorTrue = !spec.true_prior && spec.true_share == null;
   const others = result.methods.filter((label) => label !== result.baseline);
   const series = result.methods.map((label) => ({
     label,
@@ -22,82 +27,130 @@ export function comparisonCards({ job: { result } }) {
   }));
   return [
     warnings(result.warnings),
-    verdict(result, series),
-    result.values.length > 1 && sweepCard(result, series),
+    verdict(result, series, isPriorTrue),
+    result.values.length > 1 && sweepCard(result, series, isPriorTrue),
     card("All figures", "Means over the splits, with their standard errors.", figures(result)),
     result.failures.length > 0 && failures(result),
   ];
 }
 
-function verdict(result, series) {
+function verdict(result, series, isPriorTrue) {
   const { metric, parameter, values } = result;
   const isFactor = parameter?.endsWith("strength") && values.includes(1);
   const value = isFactor ? 1 : values[Math.floor(values.length / 2)];
   const models = series.flatMap(({ rows, ...each }) =>
     rows
       .filter((row) => row.value === value)
-      .map((row) => ({ ...each, subject: each.name, attacked: row[metric], clean: row[`clean_${metric}`] })),
+      .map((row) => ({
+        ...each,
+        subject: `the ${each.name} model`,
+        attacked: row[metric],
+        clean: row[`clean_${metric}`],
+      })),
   );
-  if (!models.length) return notice("error", "No method gave a result here. The reasons are below.");
+  if (!models.length)
+    return notice("error", "No method gave a result here. The reasons are below.");
   const ordinary = models.find(({ label }) => label === result.baseline);
-  const [ours] = models.filter((model) => model !== ordinary).sort((a, b) => a.attacked - b.attacked);
-  const where = isFactor ? ", with attackers as strong as the prior says" : parameter ? `, at ${parameter} = ${number(value)}` : "";
-  const basis = `On ${count(result.test_size, "held-out row")}, over ${count(result.splits, "split")}${where}.`;
+  const [ours] = models
+    .filter((model) => model !== ordinary)
+    .sort((a, b) => a.attacked - b.attacked);
+  const where =
+    isFactor && isPriorTrue
+      ? ", with attackers as strong as the prior says"
+      : parameter
+        ? `, at ${parameter} = ${number(value)}`
+        : "";
+  const basis = `On ${count(result.test_size, "held-out row")}, over ${count(result.splits, "split")}${where}. ${ATTACKS[result.attack]}`;
   return verdictCard({ metric, models, ours, ordinary, basis });
 }
 
-function sweepCard({ metric, parameter, values }, series) {
-  const { name, show } = METRICS[metric];
+function sweepCard({ metric, parameter, values }, series, isPriorTrue) {
+  const { name, show, brief } = METRICS[metric];
   const band = (row) => [-1, 1].map((side) => row[metric] + side * (row[`${metric}_se`] ?? 0));
   const errors = series.flatMap(({ rows }) => rows.map((row) => row[metric]));
   const isWide = ([low, high]) => low > 0 && high > WIDE_RANGE * low;
   const log = isWide(extent(errors));
   const reach = series.flatMap(({ rows }) => rows.flatMap(band));
-  const trace = (x, y) => ({ name: method, tone, rows }) => {
-    const ordered = rows.toSorted((a, b) => a.value - b.value);
-    const place = (row) => [x(row.value), y(row[metric])];
-    return [
-      line(tone, ordered.map(place)),
-      ordered.map((row) => [
-        line(tone, band(row).map((end) => [x(row.value), y(Math.max(end, 0))])),
-        dot(tone, place(row), `${method} at ${number(row.value)}: ${show(row[metric])}`),
-      ]),
-    ];
-  };
+  const trace =
+    (x, y) =>
+    ({ name: method, tone, rows }) => {
+      const ordered = rows.toSorted((a, b) => a.value - b.value);
+      const place = (row) => [x(row.value), y(row[metric])];
+      const edge = (side) => ordered.map((row) => [x(row.value), y(Math.max(band(row)[side], 0))]);
+      return [
+        shade(`${tone}.faint`, [...edge(0), ...edge(1).reverse()]),
+        line(tone, ordered.map(place)),
+        ordered.map((row) =>
+          dot(tone, place(row), `${method} at ${number(row.value)}: ${show(row[metric])}`),
+        ),
+      ];
+    };
   const chart = plot({
     name: `${name} under attack for each value of ${parameter}`,
     height: 320,
-    x: { title: SWEEPS.get(parameter)?.[1] ?? parameter, values, ticks: values, log: isWide(extent(values)), tight: true, padded: true },
-    y: { title: `${name} under attack`, values: log ? reach : [0, ...reach.map((end) => Math.max(end, 0))], log, show },
+    x: {
+      title: SWEEPS.get(parameter)?.axis ?? parameter,
+      values,
+      ticks: values,
+      log: isWide(extent(values)),
+      tight: true,
+      padded: true,
+    },
+    y: {
+      title: `${name} under attack`,
+      values: log ? reach : [0, ...reach.map((end) => Math.max(end, 0))],
+      log,
+      show: brief,
+    },
     marks: (x, y, box) => [
-      parameter === "true_strength" && values.includes(1) && guide("the prior is right", { x: x(1) }, box),
+      isPriorTrue &&
+        parameter === "true_strength" &&
+        values.includes(1) &&
+        guide("the prior is right", { x: x(1) }, box),
       series.map(trace(x, y)),
     ],
   });
-  const title = parameter.startsWith("true_") ? "What if the prior is wrong?" : "How the error changes";
-  return card(title, "Lower is better. A bar is one standard error each way.", legend(series), chart);
+  const title = parameter.startsWith("true_")
+    ? "What if the prior is wrong?"
+    : "How the error changes";
+  return card(
+    title,
+    "Lower is better. A band is one standard error each way.",
+    legend(series),
+    chart,
+  );
 }
 
 function figures(result) {
-  const measure = (title, field, show) => ({
+  const measure = (title, field, { show, brief }) => ({
     title,
     numeric: true,
-    cell: (row) => [show(row[field]), row[`${field}_se`] !== null && h("small", ` ± ${show(Number(row[`${field}_se`].toPrecision(2)))}`)],
+    cell: (row) => [
+      show(row[field]),
+      row[`${field}_se`] !== null &&
+        h("small", ` ± ${brief(Number(row[`${field}_se`].toPrecision(2)))}`),
+    ],
   });
-  const both = (title, field, show) => [
-    measure(`${title}, attacked`, field, show),
-    measure(`${title}, clean`, `clean_${field}`, show),
-  ];
-  const { name, show } = METRICS[result.metric];
+  const metric = METRICS[result.metric];
   const columns = [
-    result.parameter && { title: result.parameter, cell: ({ value }) => number(value, 6) },
+    result.parameter && {
+      title: SWEEPS.get(result.parameter)?.name ?? result.parameter,
+      cell: ({ value }) => number(value, 6),
+    },
     { title: "Method", cell: ({ method }) => clipped(methodName(method)) },
-    both(name, result.metric, show),
-    result.labels && measure("AUC, attacked", "auc", number),
+    measure(`${metric.name}, attacked`, result.metric, metric),
+    measure(`${metric.name}, clean`, `clean_${result.metric}`, metric),
+    result.labels && measure("AUC, attacked", "auc", { show: figure, brief: number }),
     { title: "Nash gap", numeric: true, cell: (row) => number(row.nash_gap, 2) },
+    {
+      title: "Converged",
+      numeric: true,
+      cell: (row) =>
+        row.method === result.baseline ? "–" : `${row.converged} of ${result.splits}`,
+    },
     { title: "Solve time", numeric: true, cell: (row) => duration(row.seconds) },
   ];
-  return table("Figures of the comparison", columns.flat().filter(Boolean), result.rows);
+  return table("Figures of the comparison", columns.filter(Boolean), result.rows);
 }
 
 function failures({ failures: all }) {
@@ -107,5 +160,11 @@ function failures({ failures: all }) {
     { title: "Split", cell: ({ split }) => split },
     { title: "Why", cell: ({ detail }) => h("span.wrapped", detail) },
   ];
-  return h("section.card", disclosure(`${count(all.length, "run")} failed`, table("Failures", columns, all.slice(0, MOST_FAILURES))));
+  return h(
+    "section.card",
+    disclosure(
+      `${count(all.length, "run")} failed`,
+      table("Failures", columns, all.slice(0, MOST_FAILURES)),
+    ),
+  );
 }

@@ -12,7 +12,11 @@ export const toleranceOf = (spec) => spec.solver?.tolerance ?? DEFAULT_TOLERANCE
 /** `points` are {iteration, residual}. The element's `show(points)` replaces them. */
 export function convergencePlot(points, spec, height) {
   const tolerance = toleranceOf(spec);
-  const element = plot({ name: "The residual at each step", height, ...content(points, tolerance) });
+  const element = plot({
+    name: "The residual at each step",
+    height,
+    ...content(points, tolerance),
+  });
   element.show = (latest) => element.update(content(latest, tolerance));
   return element;
 }
@@ -21,7 +25,12 @@ function content(all, tolerance) {
   const points = all.filter(({ residual }) => residual !== null);
   const level = ({ residual }) => Math.max(residual, ROUNDING);
   return {
-    x: { title: "Step", values: [0, 1, ...points.map(({ iteration }) => iteration)], whole: true, tight: true },
+    x: {
+      title: "Step",
+      values: [0, 1, ...points.map(({ iteration }) => iteration)],
+      whole: true,
+      tight: true,
+    },
     y: { title: "Residual", values: [1, tolerance / 10, ...points.map(level)], log: true },
     marks(x, y, box) {
       const place = (point) => [x(point.iteration), y(level(point))];
@@ -29,7 +38,9 @@ function content(all, tolerance) {
       return [
         guide("tolerance", { y: y(tolerance) }, box),
         line("ours", points.map(place)),
-        points.slice(points.length > MOST_DOTS ? -1 : 0).map((point) => dot("ours", place(point), hint(point))),
+        points
+          .slice(points.length > MOST_DOTS ? -1 : 0)
+          .map((point) => dot("ours", place(point), hint(point))),
       ];
     },
   };

@@ -6,7 +6,8 @@ import { attempt, button } from "../widgets.js";
 import { weightsAsCsv } from "./features.js";
 
 export function downloadMenu(job, messages) {
-  const served = (route, format) => () => getBlob(url`v1/jobs/${job.id}/${route}`, { query: { format } });
+  const served = (route, format) => () =>
+    getBlob(url`v1/jobs/${job.id}/${route}`, { query: { format } });
   const own =
     job.kind === "solve"
       ? [
@@ -14,12 +15,19 @@ export function downloadMenu(job, messages) {
           ["Attacked rows", "transform", "csv"],
         ]
       : [["Table", "result", "csv"]];
-  const files = [...own, ["Whole result", "result", "json"], ["Figure", "figure", "svg"], ["Figure", "figure", "png"]];
+  const files = [
+    ...own,
+    ["Whole result", "result", "json"],
+    ["Figure", "figure", "svg"],
+    ["Figure", "figure", "png"],
+  ];
 
   const item = ([title, name, format, content = served(name, format)]) =>
     button("quiet", [title, " ", h("small", format.toUpperCase())], () => {
       close();
-      attempt(opener, messages, async () => saveFile(`${name}-${job.id}.${format}`, await content()));
+      attempt(opener, messages, async () =>
+        saveFile(`${name}-${job.id}.${format}`, await content()),
+      );
     });
   function close() {
     menu.open = false;

@@ -22,7 +22,12 @@ export function liveCard({ job, spec, badge, signal, reload }) {
     if (last?.progress) meter.value = last.progress;
     else meter.removeAttribute("value");
     const waiting = job.status === "queued" ? "Waiting for a free worker…" : "Starting…";
-    fill(caption, last ? `${count(last.iteration, isSolve ? "step" : "fit")} in ${duration(last.seconds)}` : waiting);
+    fill(
+      caption,
+      last
+        ? `${count(last.iteration, isSolve ? "step" : "fit")} in ${duration(last.seconds)}`
+        : waiting,
+    );
     if (chart) chart.show(points);
   }
 

@@ -27,7 +27,11 @@ export async function jobPage(visit) {
   const label = typeof spec.data.label === "string" ? spec.data.label : null;
   const hasLabels = Boolean(job.result?.labels) || typeof spec.adversary.target === "string";
   return [
-    pageHead(isSolve ? source : `Comparison on ${source}`, [badge, moment(job.created_at)], actions(page)),
+    pageHead(
+      isSolve ? source : `Comparison: ${source}`,
+      [badge, h("span", moment(job.created_at)), h("code", { title: "The job's id" }, job.id)],
+      actions(page),
+    ),
     page.messages,
     h("div.strip", gameSummary(spec, { label, hasLabels })),
     body(page),
@@ -46,8 +50,10 @@ const canRunAgain = ({ job, dataset }) => !job.dataset || Boolean(dataset);
 function body(page) {
   const { job } = page;
   if (isActive(job)) return liveCard(page);
-  if (job.status === "cancelled") return card("This job was cancelled", "It has no result. Its request is below.");
-  if (job.status === "failed") return card("This job failed", null, problemNotice(new Problem(job.error)));
+  if (job.status === "cancelled")
+    return card("This job was cancelled", "It has no result. Its request is below.");
+  if (job.status === "failed")
+    return card("This job failed", null, problemNotice(new Problem(job.error)));
   return job.kind === "solve" ? solutionCards(page) : comparisonCards(page);
 }
 
@@ -59,7 +65,8 @@ function actions(page) {
     if (await deleteJob(job)) location.replace("#/jobs");
   }
   async function compare() {
-    if (!canRunAgain(page)) throw new Problem({ detail: "This job's table was deleted. Upload it again to compare." });
+    if (!canRunAgain(page))
+      throw new Problem({ detail: "This job's table was deleted. Upload it again to compare." });
     await compareSolve(page);
   }
   return [

@@ -20,16 +20,30 @@ function omittedNumbers(value) {
 }
 
 export function requestCard({ job, spec, settings, signal }) {
-  const panel = (more) => requestPanel({ kind: job.kind, request: spec, needsKey: settings.needs_key, ...more });
+  const panel = (more) =>
+    requestPanel({ kind: job.kind, request: spec, needsKey: settings.needs_key, ...more });
   const omitted = omittedNumbers(spec);
   let content;
   if (omitted > MOST_NUMBERS_SHOWN) {
     const messages = h("div");
     const save = async () => saveFile(FILE, await getBlob(path(job.id)));
-    const advice = h("span.muted", "The data is too long to show, so curl and Python read this file.");
-    content = [h("div.actions", action("plain", `Download ${FILE}`, messages, save), advice), messages, panel({ file: FILE })];
+    const advice = h(
+      "span.muted",
+      "The data is too long to show, so curl and Python read this file.",
+    );
+    content = [
+      h("div.actions", action("plain", `Download ${FILE}`, messages, save), advice),
+      messages,
+      panel({ file: FILE }),
+    ];
   } else {
-    content = omitted ? later(wholeRequest(job.id, signal).then((request) => panel({ request }))) : panel();
+    content = omitted
+      ? later(wholeRequest(job.id, signal).then((request) => panel({ request })))
+      : panel();
   }
-  return card("The request", "The spec that was sent, and how to send it from a shell or a program.", content);
+  return card(
+    "The request",
+    "The spec that was sent, and how to send it from a shell or a program.",
+    content,
+  );
 }

@@ -2,12 +2,13 @@
 
 import { get, url } from "../api.js";
 import { area, guide, legend, line, plot } from "../charts/plot.js";
-import { extent } from "../charts/scale.js";
 import { h } from "../dom.js";
 import { count, number, percent, quoted } from "../format.js";
 import { card, later } from "../widgets.js";
 import { ORDINARY, OURS } from "./features.js";
 
+// A few extreme scores would squeeze all the others into one bar.
+const TAIL = 0.005;
 const MOMENTS = [
   { key: "before", name: "Before the attack", tone: "ordinary" },
   { key: "after", name: "After the attack", tone: "attack" },
@@ -24,17 +25,27 @@ export function scoresCard({ job, signal }) {
 
 function panels({ ordinary, learner, target, rows, total_rows: total, attacking }, labels) {
   if (!attacking) return h("p.muted.empty", "No row attacks in this game.");
-  const [low, high] = extent([ordinary, learner].flatMap(({ before, after }) => [before, after]).flat());
+  const sorted = Float64Array.from(
+    [ordinary, learner].flatMap(({ before, after }) => [...before, ...after]),
+  ).sort();
+  const outliers = Math.floor(TAIL * sorted.length);
+  const [low, high] = [sorted[outliers], sorted.at(-1 - outliers)];
   const bins = Math.min(36, Math.max(6, Math.round(1.5 * Math.sqrt(target.length))));
   const width = (high - low || 1) / bins;
   const edges = Array.from({ length: bins + 1 }, (_, at) => low + at * width);
   function tally(values) {
     const counts = Array(bins).fill(0);
-    for (const value of values) counts[Math.min(Math.floor((value - low) / width), bins - 1)] += 1;
+    for (const value of values) {
+      if (value >= low && value <= high)
+        counts[Math.min(Math.floor((value - low) / width), bins - 1)] += 1;
+    }
     return counts;
   }
   const threshold = labels && (labels.negative_code + labels.positive_code) / 2;
-  const models = [[ORDINARY, ordinary], [OURS, learner]].map(([{ name }, scores]) => ({
+  const models = [
+    [ORDINARY, ordinary],
+    [OURS, learner],
+  ].map(([{ name }, scores]) => ({
     name,
     scores,
     counts: MOMENTS.map(({ key }) => tally(scores[key])),
@@ -45,18 +56,28 @@ function panels({ ordinary, learner, target, rows, total_rows: total, attacking 
       values: [edges[0], edges.at(-1), threshold],
       tight: true,
     },
-    y: { title: "Rows", values: [0, ...models.flatMap(({ counts }) => counts.flat())], whole: true },
+    y: {
+      title: "Rows",
+      values: [0, ...models.flatMap(({ counts }) => counts.flat())],
+      whole: true,
+    },
   };
   const panel = ({ name, scores, counts }) =>
     h(
       "div.stack",
-      h("div", h("h3", name), h("p.muted", labels ? successes(scores, target, threshold) : movement(scores))),
+      h(
+        "div",
+        h("h3", name),
+        h("p.muted", labels ? successes(scores, target, threshold) : movement(scores)),
+      ),
       plot({
         name: `${name}: scores before and after the attack`,
         height: 220,
         ...axes,
         marks: (x, y, box) => [
-          MOMENTS.map(({ tone }, at) => histogram(tone, edges.map(x), counts[at].map(y), box.bottom)),
+          MOMENTS.map(({ tone }, at) =>
+            histogram(tone, edges.map(x), counts[at].map(y), box.bottom),
+          ),
           labels && guide("threshold", { x: x(threshold) }, box),
         ],
       }),
@@ -65,22 +86,35 @@ function panels({ ordinary, learner, target, rows, total_rows: total, attacking 
   return [
     legend(MOMENTS),
     h("div.halves", models.map(panel)),
-    h("small", `In this draw, ${attacking.toLocaleString("en")} of ${sample} attack.`),
+    h(
+      "small",
+      `In this draw, ${attacking.toLocaleString("en")} of ${sample} attack.`,
+      outliers > 0 && ` The outermost ${percent(2 * TAIL)} of scores are not drawn.`,
+    ),
   ];
 }
 
 function histogram(tone, edges, tops, floor) {
-  const steps = tops.flatMap((top, at) => [[edges[at], top], [edges[at + 1], top]]);
-  return [area(tone, steps, floor), line(tone, [[edges[0], floor], ...steps, [edges.at(-1), floor]])];
+  const steps = tops.flatMap((top, at) => [
+    [edges[at], top],
+    [edges[at + 1], top],
+  ]);
+  return [
+    area(tone, steps, floor),
+    line(tone, [[edges[0], floor], ...steps, [edges.at(-1), floor]]),
+  ];
 }
 
 function successes({ before, after }, target, threshold) {
   const isWanted = (score, at) => score > threshold === target[at] > threshold;
-  const [first, then] = [before, after].map((scores) => percent(scores.filter(isWanted).length / target.length));
+  const [first, then] = [before, after].map((scores) =>
+    percent(scores.filter(isWanted).length / target.length),
+  );
   return [h("b", then), ` get the label they want, against ${first} without cheating.`];
 }
 
 function movement({ before, after }) {
-  const mean = after.reduce((total, score, at) => total + Math.abs(score - before[at]), 0) / after.length;
+  const mean =
+    after.reduce((total, score, at) => total + Math.abs(score - before[at]), 0) / after.length;
   return ["An attacker moves its score by ", h("b", number(mean)), " on average."];
 }

@@ -2,12 +2,21 @@
 
 import { h } from "../dom.js";
 import { count, duration } from "../format.js";
-import { card, warnings } from "../widgets.js";
+import { card, notice, warnings } from "../widgets.js";
 import { certificateCard } from "./certificate.js";
 import { convergencePlot } from "./convergence.js";
-import { ORDINARY, OURS, featureTable, featuresOf, manipulationCard, weightsCard } from "./features.js";
+import {
+  ORDINARY,
+  OURS,
+  featureTable,
+  featuresOf,
+  manipulationCard,
+  weightsCard,
+} from "./features.js";
 import { scoresCard } from "./scores.js";
 import { verdictCard } from "./verdict.js";
+
+const SMALL_GAIN = 0.05;
 
 export function solutionCards({ job, spec, signal }) {
   const { result } = job;
@@ -15,6 +24,7 @@ export function solutionCards({ job, spec, signal }) {
   return [
     warnings(result.warnings),
     verdict(result.training_error),
+    smallGain(result, features),
     h("div.halves", weightsCard(features, spec), manipulationCard(features)),
     scoresCard({ job, signal }),
     h("div.halves", certificateCard(result, spec), convergence(result, spec)),
@@ -29,11 +39,38 @@ function verdict(error) {
   return verdictCard({ metric: error.metric, models: [ordinary, ours], ours, ordinary, basis });
 }
 
-function convergence({ trace, method, iterations, seconds }, spec) {
-  const points = trace.iteration.map((iteration, at) => ({ iteration, residual: trace.residual[at] }));
+/** The likely reasons, when a sound answer is hardly better than the ordinary one. */
+function smallGain({ training_error: error, converged, equilibrium }, features) {
+  const isSmall = error.attacked > (1 - SMALL_GAIN) * error.ordinary_attacked;
+  if (!isSmall || !converged || !equilibrium) return null;
+  const isHarmless = error.ordinary_attacked < (1 + SMALL_GAIN) * error.ordinary_clean;
+  const reasons = [
+    isHarmless &&
+      "This attack hardly hurts the ordinary model, so there is little to win back. If real attackers try harder, raise the prior.",
+    features.every(({ tag }) => !tag) &&
+      "Every feature can be changed, so the model has nothing safe to lean on. Mark those that cannot be faked as fixed.",
+    equilibrium === "bayes_nash" &&
+      "A Bayes-Nash model does not plan for attackers who see it; a Stackelberg one does.",
+    error.metric === "error_rate" &&
+      error.attacked > error.ordinary_attacked &&
+      "The model minimises its loss, and the error rate need not follow it.",
+  ].filter(Boolean);
+  return reasons.length > 0 && notice("info", h("b", "Why not better? "), reasons.join(" "));
+}
+
+function convergence({ trace, method, iterations, seconds, details }, spec) {
+  const points = trace.iteration.map((iteration, at) => ({
+    iteration,
+    residual: trace.residual[at],
+  }));
+  const starts = details.starts > 1 ? `, from ${details.starts} starting points` : "";
   return card(
     "Convergence",
-    ["The method ", h("code", method), ` took ${count(iterations, "step")} in ${duration(seconds)}.`],
+    [
+      "The method ",
+      h("code", method),
+      ` took ${count(iterations, "step")} in ${duration(seconds)}${starts}.`,
+    ],
     convergencePlot(points, spec, 270),
   );
 }

@@ -7,14 +7,16 @@ import { METRICS, percent } from "../format.js";
 const SAME_WITHIN = 0.01;
 
 function headline(ours, ordinary) {
-  if (Math.abs(ours - ordinary) <= SAME_WITHIN * ordinary) return "As accurate under attack as an ordinary model";
-  if (ours < ordinary) return [h("em", `${percent(1 - ours / ordinary)} less error`), " under attack"];
+  if (Math.abs(ours - ordinary) <= SAME_WITHIN * ordinary)
+    return "As accurate under attack as an ordinary model";
+  if (ours < ordinary)
+    return [h("em", `${percent(1 - ours / ordinary)} less error`), " under attack"];
   return [h("em.worse", "More error"), " under attack than an ordinary model"];
 }
 
 /** Each of `models` is {name, tone, clean, attacked}; `ours` and `ordinary` are among them. */
 export function verdictCard({ metric, models, ours, ordinary, basis }) {
-  const { name, noun, show } = METRICS[metric];
+  const { name, noun, show, brief } = METRICS[metric];
   const words =
     ours && ordinary
       ? [
@@ -34,6 +36,6 @@ export function verdictCard({ metric, models, ours, ordinary, basis }) {
     "section.card.verdict",
     { "aria-label": "Verdict" },
     h("div.stack", words, h("small", basis)),
-    bars({ title: `${name} (lower is better)`, series: models, rows, show }),
+    bars({ title: `${name} (lower is better)`, series: models, rows, show, brief }),
   );
 }

@@ -5,7 +5,11 @@ import { METHODS } from "../format.js";
 import { disclosure } from "../widgets.js";
 
 const LIMIT = "/adversary/constraint";
-const LOSSES = [["squared", "Squared"], ["logistic", "Logistic"], ["smooth_hinge", "Smooth hinge"]];
+const LOSSES = [
+  ["squared", "Squared"],
+  ["logistic", "Logistic"],
+  ["smooth_hinge", "Smooth hinge"],
+];
 const CONCEPTS = [
   ["stackelberg", "They can probe the model", "Stackelberg: you commit first, and they respond."],
   ["bayes_nash", "They can only anticipate it", "Bayes-Nash: both sides move at once."],
@@ -16,12 +20,21 @@ const LIMITS = [
   ["box", "Bounds on every value"],
   ["matrix_ball", "A ball around the whole table"],
 ];
-const MISSING = [["mean", "Fill with the mean"], ["drop", "Drop the row"], ["error", "Refuse the table"]];
-const UNITS = [["relative", "Relative to the ordinary fit"], ["absolute", "Absolute"]];
+const MISSING = [
+  ["mean", "Fill with the mean"],
+  ["drop", "Drop the row"],
+  ["error", "Refuse the table"],
+];
+const UNITS = [
+  ["relative", "Relative to the ordinary fit"],
+  ["absolute", "Absolute"],
+];
 
 export function advancedCard({ form, settings }) {
   const body = region("div.stack", () => controls(form, settings, () => body.refresh()));
-  return Object.assign(h("section.card", disclosure("More settings", body)), { refresh: body.refresh });
+  return Object.assign(h("section.card", disclosure("More settings", body)), {
+    refresh: body.refresh,
+  });
 }
 
 function controls(form, { practical }, refresh) {
@@ -31,11 +44,17 @@ function controls(form, { practical }, refresh) {
     refresh();
   }
   const method = form.get("/solver/method") ?? "auto";
-  const methods = [["auto", "Automatic"], ...Object.entries(METHODS).map(([name, text]) => [name, `${text} (${name})`])];
+  const methods = [
+    ["auto", "Automatic"],
+    ...Object.entries(METHODS).map(([name, text]) => [name, `${text} (${name})`]),
+  ];
   const limit = form.get(`${LIMIT}/type`);
   return [
     method === "auto" &&
-      form.radios("/equilibrium", CONCEPTS, { label: "What attackers know", fallback: "bayes_nash" }),
+      form.radios("/equilibrium", CONCEPTS, {
+        label: "What attackers know",
+        fallback: "bayes_nash",
+      }),
     h(
       "div.fields",
       form.select(LIMIT, LIMITS, {
@@ -54,11 +73,17 @@ function controls(form, { practical }, refresh) {
     h(
       "div.fields",
       form.select("/learner/loss", LOSSES, { label: "Model's loss", fallback: "squared" }),
-      form.select("/adversary/loss", [[undefined, "The same"], ...LOSSES], { label: "Adversary's loss" }),
+      form.select("/adversary/loss", [[undefined, "The same"], ...LOSSES], {
+        label: "Adversary's loss",
+      }),
       form.number("/learner/l2", { label: "Ridge penalty", placeholder: "1" }),
       form.select("/data/missing", MISSING, { label: "Missing cells", fallback: "mean" }),
       form.select("/adversary/prior_units", UNITS, { label: "Units of c", fallback: "absolute" }),
-      form.select("/solver/method", methods, { label: "Method", value: method, after: afterMethod }),
+      form.select("/solver/method", methods, {
+        label: "Method",
+        value: method,
+        after: afterMethod,
+      }),
       form.number("/solver/tolerance", { label: "Tolerance", placeholder: "1e-9" }),
       form.number("/solver/max_iterations", { label: "Most steps", placeholder: "Automatic" }),
       form.number("/solver/time_limit", { label: "Time limit in seconds", placeholder: "None" }),

@@ -1,6 +1,7 @@
 // Which columns the adversary can change, at what cost, and which the model does without.
 
 import { h } from "../dom.js";
+import { clearErrors } from "../form.js";
 import { count } from "../format.js";
 import { escapeStep, isObject } from "../pointer.js";
 import { browser, button, card, clipped } from "../widgets.js";
@@ -20,6 +21,7 @@ export function columnsCard({ form, roles }) {
   function assign(columns, role) {
     roles.assign(columns, role);
     list.refresh();
+    errorPlaces.forEach(clearErrors);
     form.changed();
   }
 
@@ -37,21 +39,39 @@ export function columnsCard({ form, roles }) {
         }),
         text,
       );
-    return h("div.switch", { role: "radiogroup", "aria-label": column.name }, Object.entries(ROLES).map(option));
+    return h(
+      "div.switch",
+      { role: "radiogroup", "aria-label": column.name },
+      Object.entries(ROLES).map(option),
+    );
   }
 
   function cost(column) {
     const costs = form.get(COSTS);
     if (roles.of(column) !== "free" || (costs !== undefined && !isObject(costs))) return null;
-    const options = { label: `Cost of changing ${column.name}`, unlabelled: true, placeholder: "1" };
+    const options = {
+      label: `Cost of changing ${column.name}`,
+      unlabelled: true,
+      placeholder: "1",
+    };
     return form.number(`${COSTS}/${escapeStep(column.name)}`, options);
   }
 
   const row = (column) =>
-    h("li", h("div.column-name", h("b", clipped(column.name)), h("small", about(column))), roleSwitch(column), cost(column));
+    h(
+      "li",
+      h("div.column-name", h("b", clipped(column.name)), h("small", about(column))),
+      roleSwitch(column),
+      cost(column),
+    );
 
-  const setAll = (found) => ([role, text]) =>
-    button("quiet", text, () => assign(found, role), { id: `all-${role}`, "aria-label": `Set all to ${text}` });
+  const setAll =
+    (found) =>
+    ([role, text]) =>
+      button("quiet", text, () => assign(found, role), {
+        id: `all-${role}`,
+        "aria-label": `Set all to ${text}`,
+      });
 
   const list = browser({
     id: "columns",
@@ -60,16 +80,21 @@ export function columnsCard({ form, roles }) {
     render: (shown, found) => [
       h(
         "div.columns-head",
-        h("div.set-all", h("small", `Set all ${found.length.toLocaleString("en")}:`), Object.entries(ROLES).map(setAll(found))),
+        h(
+          "div.set-all",
+          h("small", `Set all ${found.length.toLocaleString("en")}:`),
+          Object.entries(ROLES).map(setAll(found)),
+        ),
         h("small", { "aria-hidden": "true" }, "Cost"),
       ),
       h("ul.columns", shown.map(row)),
     ],
   });
-  const errorPlaces = ["/data/features", "/data/drop", "/adversary/immutable", COSTS].map((pointer) =>
-    h("div", { "data-pointer": pointer }),
+  const errorPlaces = ["/data/features", "/data/drop", "/adversary/immutable", COSTS].map(
+    (pointer) => h("div", { "data-pointer": pointer }),
   );
-  const subtitle = "Mark what it cannot fake as fixed. A higher cost makes a column harder to change.";
+  const subtitle =
+    "Mark what it cannot fake as fixed. A higher cost makes a column harder to change.";
   const element = card("What can the adversary change?", subtitle, list, errorPlaces);
   return Object.assign(element, { refresh: list.refresh });
 }

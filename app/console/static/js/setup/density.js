@@ -33,14 +33,19 @@ export function distribution({ type, ...parameters }) {
   if (!Object.values(parameters).flat().every(Number.isFinite)) return null;
   if (type === "point") return discrete([parameters.value], [1]);
   if (type === "finite") return discrete(parameters.atoms ?? [], parameters.probabilities ?? []);
-  return Object.values(parameters).some(Array.isArray) ? null : continuous(FAMILIES[type](parameters));
+  return Object.values(parameters).some(Array.isArray)
+    ? null
+    : continuous(FAMILIES[type](parameters));
 }
 
 function discrete(atoms, masses) {
   const isValid = [...atoms, ...masses].every((value) => value >= 0);
   if (!isValid || atoms.length !== masses.length || !(sum(masses) > 0)) return null;
   const order = [...atoms.keys()].sort((a, b) => atoms[a] - atoms[b]);
-  const quantile = quantiles(order.map((at) => atoms[at]), order.map((at) => masses[at]));
+  const quantile = quantiles(
+    order.map((at) => atoms[at]),
+    order.map((at) => masses[at]),
+  );
   return { atoms, masses, quantile };
 }
 

@@ -36,7 +36,10 @@ export async function startingSpec(dataset, { query, settings, signal }) {
   const usable = dataset.columns.filter((column) => canBeLabel(column) && !column.left_out);
   const guess = usable.find(({ name }) => LABEL_NAMES.test(name)) ?? usable.at(-1);
   const label = dataset.default_label ?? (guess ?? dataset.columns.at(-1)).name;
-  const spec = { ...structuredClone(settings.practical.quantity), data: { dataset: dataset.id, label } };
+  const spec = {
+    ...structuredClone(settings.practical.quantity),
+    data: { dataset: dataset.id, label },
+  };
   suitLabel(spec, await describeLabel(dataset, spec, signal), settings);
   return spec;
 }
@@ -65,7 +68,8 @@ export class Roles {
     const [listed, dropped] = [features, drop].map((list) => new Set(list?.map(columnOf)));
     const immutable = new Set(spec.adversary.immutable);
     const roleOf = (column) => {
-      if (dropped.has(column) || (features ? !listed.has(column) : column.left_out)) return "unused";
+      if (dropped.has(column) || (features ? !listed.has(column) : column.left_out))
+        return "unused";
       return immutable.has(column.name) ? "fixed" : "free";
     };
     this.roles = new Map(dataset.columns.map((column) => [column, roleOf(column)]));

@@ -36,10 +36,13 @@ function columnPicker({ dataset, form }, pointer, { suits, shown, ...options }) 
 function aboutLabel(label) {
   if (!label) return "No column has this name.";
   if (label.labels) {
-    const [one, other] = label.labels.map(({ value, rows }) => `${quoted(value)} (${count(rows, "row")})`);
+    const [one, other] = label.labels.map(
+      ({ value, rows }) => `${quoted(value)} (${count(rows, "row")})`,
+    );
     return [h("b", "Classification: "), `${one} or ${other}.`];
   }
-  if (!label.spread) return `It has ${count(label.distinct, "text")}. A label needs numbers, or two texts.`;
+  if (!label.spread)
+    return `It has ${count(label.distinct, "text")}. A label needs numbers, or two texts.`;
   const { min, max } = label.spread;
   return [h("b", "Regression: "), `a number from ${number(min)} to ${number(max)}.`];
 }
@@ -47,7 +50,9 @@ function aboutLabel(label) {
 export function goalCard(game) {
   const body = region("div.stack", () => (game.label?.labels ? labelGoal(game) : scoreGoal(game)));
   const subtitle = "The adversary is whoever supplies a row and gains from its score.";
-  return Object.assign(card("What does the adversary want?", subtitle, body), { refresh: body.refresh });
+  return Object.assign(card("What does the adversary want?", subtitle, body), {
+    refresh: body.refresh,
+  });
 }
 
 function labelGoal({ form, label, goalChanged }) {
@@ -67,7 +72,11 @@ function labelGoal({ form, label, goalChanged }) {
     [onlyOthers(target), `Only ${quoted(other)} rows`, "The others have nothing to hide."],
   ];
   return [
-    form.radios(TARGET, values.map((value) => [value, quoted(value)]), { label: "To be taken for", after }),
+    form.radios(
+      TARGET,
+      values.map((value) => [value, quoted(value)]),
+      { label: "To be taken for", after },
+    ),
     form.radios(WEIGHTS, who, { label: "Who cheats", after: goalChanged }),
   ];
 }
@@ -90,17 +99,29 @@ function scoreGoal(game) {
   const kinds = [
     ["shift", "A better score", "Its true value, moved by some amount."],
     ["score", "One fixed score", "The same for every row."],
-    start.column.column !== undefined && ["column", "A score from a column", "Each row has its own."],
+    start.column.column !== undefined && [
+      "column",
+      "A score from a column",
+      "Each row has its own.",
+    ],
   ].filter(Boolean);
   const details = {
     shift: () => [
-      form.number(`${TARGET}/shift`, { label: "Moved by", hint: "Negative for a lower score", placeholder: "0" }),
+      form.number(`${TARGET}/shift`, {
+        label: "Moved by",
+        hint: "Negative for a lower score",
+        placeholder: "0",
+      }),
       form.number(`${TARGET}/min`, { label: "But not below", placeholder: "No limit" }),
       form.number(`${TARGET}/max`, { label: "And not above", placeholder: "No limit" }),
     ],
     score: () => form.number(TARGET, { label: "Score" }),
     column: () =>
-      columnPicker(game, `${TARGET}/column`, { label: "Column", suits: isNumeric, after: game.columnsChanged }),
+      columnPicker(game, `${TARGET}/column`, {
+        label: "Column",
+        suits: isNumeric,
+        after: game.columnsChanged,
+      }),
     other: () => null,
   };
   const kind = targetKind(form.get(TARGET));

@@ -17,7 +17,9 @@ import { gameSummary } from "./summary.js";
 
 export async function setupPage(visit) {
   const { id, query, settings, signal } = visit;
-  const draftName = `draft${location.hash}`;
+  // A draft belongs to its entry in the history: a reload and Back keep it, a link starts anew.
+  if (!history.state?.draft) history.replaceState({ draft: `draft-${Date.now()}` }, "");
+  const draftName = history.state.draft;
   const dataset = await get(url`v1/datasets/${id}`, { signal });
   const spec = forThisTab.get(draftName) ?? (await startingSpec(dataset, visit));
   const messages = h("div");
@@ -61,7 +63,7 @@ export async function setupPage(visit) {
   const cards = [labelCard, goalCard, columnsCard, priorCard].map((make) => make(game));
   const [label, goal, columns, prior] = cards;
   const advanced = advancedCard(game);
-  const summary = region("div.game", () => summarize(game));
+  const summary = region("div.stack.game", () => summarize(game));
   const request = requestPanel({ kind: "solve", request: spec, needsKey: settings.needs_key });
   const example = settings.examples.find(({ filename }) => filename === query.example);
   const size = `${count(dataset.rows, "row")} · ${count(dataset.column_count, "column")}`;
@@ -72,7 +74,16 @@ export async function setupPage(visit) {
     h("div.stack.numbered", cards),
     advanced,
     h("section.card", disclosure("Show the spec, curl and Python", request)),
-    h("div.rail", h("div.card.launch", h("h2", "Your game"), summary, messages, submitButton("primary.large", "Solve"))),
+    h(
+      "div.rail",
+      h(
+        "div.card.launch",
+        h("h2", "Your game"),
+        summary,
+        messages,
+        submitButton("primary.large", "Solve"),
+      ),
+    ),
   );
   return [
     pageHead(example?.title ?? dataset.filename ?? "Unnamed table", size),
@@ -90,7 +101,16 @@ function refresh(...parts) {
 }
 
 function summarize({ form, label, roles }) {
-  const [free, fixed] = ["free", "fixed"].map((role) => roles.having(role).length.toLocaleString("en"));
+  const [free, fixed] = ["free", "fixed"].map((role) =>
+    roles.having(role).length.toLocaleString("en"),
+  );
   const facts = [["Columns", `${free} can change, ${fixed} fixed`]];
-  return gameSummary(form.values, { label: label?.name, hasLabels: Boolean(label?.labels), facts });
+  return [
+    gameSummary(form.values, { label: label?.name, hasLabels: Boolean(label?.labels), facts }),
+    fixed === "0" &&
+      h(
+        "small",
+        "The gain is greatest when some columns cannot be faked. Mark them as fixed in step 3.",
+      ),
+  ];
 }

@@ -17,7 +17,10 @@ const FAMILIES = {
   lognormal: ["Lognormal", { mu: ["Mu", 0], sigma: ["Sigma", 0.75] }],
   normal: ["Normal, cut off at 0", { mean: ["Mean", 1], std: ["Deviation", 0.4] }],
   point: ["One known value", { value: ["Value", 1] }],
-  finite: ["A few values", { atoms: ["Values", [0.3, 1, 3]], probabilities: ["Probabilities", [0.25, 0.5, 0.25]] }],
+  finite: [
+    "A few values",
+    { atoms: ["Values", [0.3, 1, 3]], probabilities: ["Probabilities", [0.25, 0.5, 0.25]] },
+  ],
 };
 
 export function priorCard({ form }) {
@@ -27,12 +30,18 @@ export function priorCard({ form }) {
     parameters.refresh();
   }
   const parameter = ([name, [label, first]]) =>
-    form.text(`${PRIOR}/${name}`, { label, parse: Array.isArray(first) ? (text) => toList(text, toNumber) : toNumber });
+    form.text(`${PRIOR}/${name}`, {
+      label,
+      parse: Array.isArray(first) ? (text) => toList(text, toNumber) : toNumber,
+    });
   const parameters = region("div.parameters", () =>
     Object.entries(FAMILIES[form.get(PRIOR).type][1]).map(parameter),
   );
   const families = Object.entries(FAMILIES).map(([type, [name]]) => [type, name]);
-  const shareText = region("span", () => `Chance that a row attacks: ${percent(form.get(SHARE) ?? 1, 3)}`);
+  const shareText = region(
+    "span",
+    () => `Chance that a row attacks: ${percent(form.get(SHARE) ?? 1, 3)}`,
+  );
   const picture = region("div.stack.prior-plot", () => drawPrior(form.values));
   const controls = h(
     "div.stack",
@@ -46,7 +55,9 @@ export function priorCard({ form }) {
     "Each attacker weighs its goal against the effort by a number c. Say what you believe about c.",
     h("div.prior", controls, picture),
   );
-  return Object.assign(element, { refresh: () => [picture, shareText].forEach((part) => part.refresh()) });
+  return Object.assign(element, {
+    refresh: () => [picture, shareText].forEach((part) => part.refresh()),
+  });
 }
 
 function drawPrior(spec) {
@@ -55,7 +66,10 @@ function drawPrior(spec) {
   const median = prior.quantile(0.5);
   const { y, reach, marks } = prior.density ? curve(prior, median) : stems(prior);
   const x = { title: "c, how much an attacker cares", values: [0, reach], tight: true };
-  return [plot({ name: "The prior", height: 200, x, y, marks }), h("small", meaning(spec, prior, median))];
+  return [
+    plot({ name: "The prior", height: 200, x, y, marks }),
+    h("small", meaning(spec, prior, median)),
+  ];
 }
 
 function curve({ density, quantile }, median) {
@@ -67,7 +81,11 @@ function curve({ density, quantile }, median) {
     y: { title: "Density", values: [0, ...cs.map(density)] },
     marks(x, y, box) {
       const points = cs.map((c) => [x(c), y(density(c))]);
-      return [area("attack", points, box.bottom), line("attack", points), guide("median", { x: x(median) }, box)];
+      return [
+        area("attack", points, box.bottom),
+        line("attack", points),
+        guide("median", { x: x(median) }, box),
+      ];
     },
   };
 }
@@ -78,17 +96,26 @@ function stems({ atoms, masses, quantile }) {
     y: { title: "Probability", values: [0, ...masses], show: percent },
     marks: (x, y) =>
       atoms.map((c, at) => [
-        line("attack", [[x(c), y(0)], [x(c), y(masses[at])]]),
+        line("attack", [
+          [x(c), y(0)],
+          [x(c), y(masses[at])],
+        ]),
         dot("attack", [x(c), y(masses[at])], `c = ${number(c)}: ${percent(masses[at])}`),
       ]),
   };
 }
 
-function meaning({ adversary, learner }, { quantile }, median) {
-  const typical = `A typical attacker has c = ${number(median, 2)}`;
-  const isSquared = (adversary.loss ?? learner?.loss ?? "squared") === "squared";
-  if (isSquared && adversary.prior_units === "relative") {
-    return `${typical}, and moves an ordinary model's score ${percent(median / (1 + median))} of the way to its target.`;
+function meaning({ adversary, learner }, { quantile }, c) {
+  const typical = `A typical attacker has c = ${number(c, 2)}`;
+  const loss = adversary.loss ?? learner?.loss ?? "squared";
+  const isRelative = adversary.prior_units === "relative";
+  if (isRelative && loss === "squared") {
+    return `${typical}, and moves an ordinary model's score ${percent(c / (1 + c))} of the way to its target.`;
+  }
+  if (isRelative && loss === "logistic" && learner?.loss === loss) {
+    // Its best response just reaches the threshold from a log-odds of c / 4.
+    const sure = 1 / (1 + Math.exp(-c / 4));
+    return `${typical}, and can overturn an ordinary model that is up to ${percent(Math.min(sure, 0.999), 3)} sure.`;
   }
   return `${typical}. Nine in ten have at most ${number(quantile(0.9), 2)}.`;
 }

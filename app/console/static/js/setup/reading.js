@@ -1,6 +1,6 @@
 // How the file was read: a few facts, the first rows, and the way to correct it.
 
-import { remove, url } from "../api.js";
+import { url } from "../api.js";
 import { h } from "../dom.js";
 import { count, quoted } from "../format.js";
 import { DELIMITERS, FORMATS, readingForm, upload, uploads } from "../upload.js";
@@ -9,22 +9,25 @@ import { card, clipped, disclosure, table, warnings } from "../widgets.js";
 const SHOWN_ROWS = 5;
 
 export function readingCard(dataset, signal) {
-  const uploaded = uploads.get(dataset.id);
   async function readAgain(file, options) {
     const { id } = await upload(file, options);
-    // Jobs outlive their table, so nothing is lost with the misread one.
-    if (uploaded) await remove(url`v1/datasets/${dataset.id}`);
-    if (!signal.aborted) location.replace(url`#/tables/${id}`);
+    if (!signal.aborted) location.hash = url`#/tables/${id}`;
   }
   const shown = dataset.preview[0]?.length ?? 0;
   return card(
     "How the file was read",
     null,
-    h("ul.facts", facts(dataset).map((fact) => h("li", fact))),
+    h(
+      "ul.facts",
+      facts(dataset).map((fact) => h("li", fact)),
+    ),
     warnings(dataset.warnings),
     h("div.preview", preview(dataset, shown)),
     shown < dataset.column_count && h("small", `These are the first ${count(shown, "column")}.`),
-    disclosure("Misread? Change the reading options", readingForm(uploaded ?? {}, readAgain)),
+    disclosure(
+      "Misread? Change the reading options",
+      readingForm(uploads.get(dataset.id) ?? {}, readAgain),
+    ),
   );
 }
 

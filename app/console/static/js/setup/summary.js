@@ -16,17 +16,23 @@ export function gameSummary(spec, { label, hasLabels, facts = [] }) {
     ["Prior on c", priorName(prior)],
     ...facts,
   ];
-  return h("dl.summary", lines.filter(Boolean).map(([term, text]) => h("div", h("dt", term), h("dd", text))));
+  return h(
+    "dl.summary",
+    lines.filter(Boolean).map(([term, text]) => h("div", h("dt", term), h("dd", text))),
+  );
 }
 
 function wish(target, hasLabels) {
   const kind = targetKind(target);
   if (kind === "other" || target?.omitted) return `A score ${PER_ROW}`;
   if (kind === "column") return `The score in ${quoted(target.column)}`;
-  if (kind === "score") return hasLabels ? `To pass as ${quoted(target)}` : `A score of ${number(target)}`;
+  if (kind === "score")
+    return hasLabels ? `To pass as ${quoted(target)}` : `A score of ${number(target)}`;
   const { shift = 0, min, max } = target;
   return [
-    shift ? `A score ${number(Math.abs(shift))} ${shift < 0 ? "lower" : "higher"}` : "Their true score",
+    shift
+      ? `A score ${number(Math.abs(shift))} ${shift < 0 ? "lower" : "higher"}`
+      : "Their true score",
     min != null && `at least ${number(min)}`,
     max != null && `at most ${number(max)}`,
   ]
@@ -44,7 +50,12 @@ function priorName({ type, ...parameters }) {
   const values = type === "finite" ? (parameters.atoms ?? []) : Object.values(parameters);
   const name = type[0].toUpperCase() + type.slice(1);
   if (values.some((value) => typeof value === "object")) return `${name}, ${PER_ROW}`;
-  if (type === "finite") return values.length > 5 ? `One of ${values.length} values` : `One of ${values.map((each) => number(each)).join(", ")}`;
-  const parts = Object.entries(parameters).map(([parameter, value]) => `${parameter} ${number(value)}`);
+  if (type === "finite")
+    return values.length > 5
+      ? `One of ${values.length} values`
+      : `One of ${values.map((each) => number(each)).join(", ")}`;
+  const parts = Object.entries(parameters).map(
+    ([parameter, value]) => `${parameter} ${number(value)}`,
+  );
   return type === "point" ? `Exactly ${number(parameters.value)}` : `${name}: ${parts.join(", ")}`;
 }
