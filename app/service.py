@@ -19,6 +19,7 @@ from app.jobs.runner import Runner
 from app.jobs.tasks import warm_up_checks
 from app.jobs.watcher import Watcher
 from app.processes.pool import Pool, in_thread
+from app.refusals import Unavailable
 from app.web.access import Gate
 
 T = TypeVar("T")
@@ -39,9 +40,13 @@ class Service:
         self._threads = ThreadPoolExecutor(_THREADS, "request")
         backend.queue.on_end = self.watcher.notify
 
-    async def call(self, function: Callable[..., T], *args: Any) -> T:
+    async def call(self, function: Callable[..., T], *args: Any, seconds: float = 60) -> T:
         """Run a short blocking function, such as a query, off the event loop."""
-        return await in_thread(self._threads, function, *args)
+        try:
+            async with asyncio.timeout(seconds):
+                return await in_thread(self._threads, function, *args)
+        except TimeoutError:
+            raise Unavailable("The server's storage does not answer. Try again later.") from None
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:

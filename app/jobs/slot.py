@@ -40,13 +40,14 @@ class Slot:
     def prepare(self) -> Child | None:
         """A child that is ready for work, or None when the server is stopping."""
         while not self._stopping.is_set():
-            if self._child and self._child.alive:
+            if self._child and self._child.alive and not self._child.bloated:
                 return self._child
             self.close()
             try:
                 self._child = Child(self._workspace, self._workspace.settings.threads_per_worker)
                 self._child.call(warm_up_worker, tick=self._check_stopping)
                 logs.info("worker ready", pid=self._child.pid)
+                return self._child
             except _Stopping:
                 pass
             except (ChildDied, CounterplayError, OSError) as error:

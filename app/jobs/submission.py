@@ -6,7 +6,7 @@ from app import logs
 from app.datasets.store import NoSuchDataset
 from app.errors import CounterplayError, InvalidInput
 from app.jobs.store import Idempotency
-from app.jobs.tasks import Draft, check_on_table, draft_job
+from app.jobs.tasks import Draft, check_draft, draft_job
 from app.refusals import Unavailable
 from app.service import Service
 from app.storage.parts import Part, discard
@@ -38,7 +38,7 @@ class _Submission:
         self._idempotency = idempotency
 
     def begin(self, kind: str, body: Body) -> dict[str, Any] | str | Draft | None:
-        """Go as far as this process may: None if the body is large, a draft if its dataset is."""
+        """Go as far as this process may: None if the body is large, a draft if the game may be."""
         backend, small = self._service.backend, isinstance(body, bytes)
         if (self._idempotency or not small) and (
             repeated := backend.jobs.precheck(self._owner, self._idempotency)
@@ -48,17 +48,20 @@ class _Submission:
         if not small:
             return None
         draft = draft_job(backend.workspace, kind, body)
-        if table := self._table(draft):
-            if table.blob or draft.spec.blob:
+        if draft.spec.blob:
+            return draft
+        if not draft.checked:
+            if (table := self._table(draft)) is None or table.blob:
                 return draft
-            check_on_table(backend.workspace, kind, draft.spec, table)
+            check_draft(backend.workspace, draft, table)
         return self._commit(draft)
 
     async def finish_large(self, draft: Draft) -> dict[str, Any] | str:
         service, blobs = self._service, self._service.backend.workspace.blobs
         try:
-            if table := await service.call(self._table, draft):
-                await service.helpers.run(check_on_table, draft.kind, draft.spec, table)
+            if not draft.checked:
+                table = await service.call(self._table, draft)
+                await service.helpers.run(check_draft, draft, table)
             outcome = await service.call(self._commit, draft)
         except Unavailable:
             raise  # the commit may have gone through, so the blob has to stay

@@ -13,6 +13,7 @@ from app.jobs.kinds import KINDS
 from app.jobs.trace import LiveTrace
 from app.processes.child_main import limit_memory, send_note
 from app.processes.workspace import Workspace
+from app.specs.bulk import is_sparse
 from app.specs.examples import SPEC_EXAMPLES
 from app.specs.packing import pack, unpack
 from app.specs.parsing import parse
@@ -29,6 +30,7 @@ class Draft:
     dataset_id: str | None
     time_limit: float | None
     summary: dict[str, Any]
+    checked: bool = True
 
 
 @dataclass(frozen=True)
@@ -39,19 +41,21 @@ class Output:
 
 
 def draft_job(workspace: Workspace, kind_name: str, body: Body) -> Draft:
-    """A request with inline data is checked here; one with a dataset needs `check_on_table`."""
+    """Dense inline data is checked here. Other requests still need `check_draft`."""
     kind = KINDS[kind_name]
     request = parse_body(kind.request, body, workspace.settings)
-    if request.data.dataset is None:
+    # A few bytes of CSR can stand for millions of features, so its size says nothing of its cost.
+    checked = request.data.dataset is None and not is_sparse(request.data.X)
+    if checked:
         kind.check(request, None, workspace.settings)
     spec = Part.of_packed(workspace.blobs, pack(request))
     summary = {"method": request.solver.method, "prior": request.adversary.prior.type}
-    return Draft(kind_name, spec, request.data.dataset, kind.time_limit(request), summary)
+    return Draft(kind_name, spec, request.data.dataset, kind.time_limit(request), summary, checked)
 
 
-def check_on_table(workspace: Workspace, kind: str, spec: Part, table: Part) -> None:
-    request = load_request(workspace, kind, spec)
-    KINDS[kind].check(request, load_table(workspace, table), workspace.settings)
+def check_draft(workspace: Workspace, draft: Draft, table: Part | None) -> None:
+    request = load_request(workspace, draft.kind, draft.spec)
+    KINDS[draft.kind].check(request, load_table(workspace, table), workspace.settings)
 
 
 def run_job(

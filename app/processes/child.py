@@ -3,6 +3,7 @@
 A task is a module-level function whose first argument is the Workspace.
 """
 
+import mmap
 import multiprocessing
 import os
 import pickle
@@ -11,6 +12,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from app.processes.child_main import main
@@ -19,6 +21,7 @@ from app.processes.workspace import Workspace
 T = TypeVar("T")
 
 TICK_SECONDS = 0.2
+_MOST_IDLE_BYTES = 512 * 2**20
 
 # Forked from a process that has only done the imports, a child starts in milliseconds and shares
 # their memory. Elsewhere than on Linux, system libraries do not survive a fork.
@@ -75,6 +78,15 @@ class Child:
             return not self._pipe.poll()
         except OSError:
             return False
+
+    @property
+    def bloated(self) -> bool:
+        """Whether a large task has left it holding memory that a fresh child would give back."""
+        try:
+            _, resident, shared, *_ = Path(f"/proc/{self.pid}/statm").read_text().split()
+        except OSError:
+            return False
+        return (int(resident) - int(shared)) * mmap.PAGESIZE > _MOST_IDLE_BYTES
 
     def call(self, task: Callable[..., T], *args: Any, tick: Callable[[Any], None]) -> T:
         """Run a task, and return or raise what it does.

@@ -71,8 +71,14 @@ class Pool:
                 child.interrupt()  # it may be in the middle of a task, or hold a stream's data
                 raise
             except Exception:
-                self._idle.append(child)
+                self._give_back(child)
                 raise
+            self._give_back(child)
+
+    def _give_back(self, child: Child) -> None:
+        if child.bloated:
+            child.interrupt()
+        else:
             self._idle.append(child)
 
     def _take(self) -> Child:

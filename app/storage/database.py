@@ -147,7 +147,7 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
 
 def _postgres_engine(url: sa.URL) -> sa.Engine:
     try:
-        return sa.create_engine(
+        engine = sa.create_engine(
             url,
             connect_args={k: v for k, v in _POSTGRES_OPTIONS.items() if k not in url.query},
             pool_pre_ping=True,
@@ -156,3 +156,11 @@ def _postgres_engine(url: sa.URL) -> sa.Engine:
         )
     except ImportError:
         raise CannotStart("PostgreSQL needs the cluster extra: pip install '.[cluster]'.") from None
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        # A machine that vanishes inside a transaction would otherwise keep its locks for hours.
+        connection.execute("SET idle_in_transaction_session_timeout = '30s'")
+        connection.commit()
+
+    return engine

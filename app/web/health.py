@@ -13,6 +13,8 @@ from app.refusals import Unavailable
 from app.service import Service
 from app.web.openapi import problems
 
+_CHECK_SECONDS = 10
+
 router = APIRouter(tags=["operations"])
 
 
@@ -34,7 +36,7 @@ async def get_readiness(request: Request) -> Health:
 
     async def fault(name: str, check: Callable[[], None]) -> str | None:
         try:
-            await service.call(check)
+            await service.call(check, seconds=_CHECK_SECONDS)
         except Unavailable as error:
             return f"{name}: {error.detail}"
         return None

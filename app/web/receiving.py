@@ -109,7 +109,9 @@ class Spool:
 
     def _append(self) -> None:
         require_room(self.path.parent, self._service.settings.min_free_bytes)
-        with storage_faults(), self.path.open("ab") as file:
+        # Not "ab": if a stalled body's file has been cleaned away, its tail must not pass for it.
+        with storage_faults(), self.path.open("r+b" if self._flushed else "wb") as file:
+            file.seek(self._flushed)
             file.writelines(self._held)
 
 

@@ -14,6 +14,7 @@ from tests.support.games import csv_file, endless_game, game
 from tests.support.processes import ROOT, until
 from tests.support.server import Server
 
+WIDE = {"shape": [1, 51], "indptr": [0, 1], "indices": [0], "values": [1]}
 GZIP = {"Content-Encoding": "gzip"}
 
 
@@ -80,6 +81,7 @@ def test_upload_limits(tight, setting, make):
         ("MAX_JSON_DEPTH", json.loads("[" * 33 + "]" * 33)),
         ("MAX_CELLS", game(2000, 3)),
         ("MAX_FEATURES", game(3, 51)),
+        ("MAX_FEATURES", game() | {"data": {"X": WIDE, "y": [1]}}),
         ("MAX_ATOMS", endless_game(samples=501)),
         ("MAX_ITERATIONS", endless_game(max_iterations=10**9 + 1)),
     ],
