@@ -23,6 +23,7 @@ export function convergencePlot(points, spec, height) {
 
 function content(all, tolerance) {
   const points = all.filter(({ residual }) => residual !== null);
+  const isReachable = tolerance >= ROUNDING;
   const level = ({ residual }) => Math.max(residual, ROUNDING);
   return {
     x: {
@@ -31,12 +32,16 @@ function content(all, tolerance) {
       whole: true,
       tight: true,
     },
-    y: { title: "Residual", values: [1, tolerance / 10, ...points.map(level)], log: true },
+    y: {
+      title: "Residual",
+      values: [1, isReachable ? tolerance / 10 : 1, ...points.map(level)],
+      log: true,
+    },
     marks(x, y, box) {
       const place = (point) => [x(point.iteration), y(level(point))];
       const hint = ({ iteration, residual }) => `Step ${iteration}: ${number(residual)}`;
       return [
-        guide("tolerance", { y: y(tolerance) }, box),
+        isReachable && guide("tolerance", { y: y(tolerance) }, box),
         line("ours", points.map(place)),
         points
           .slice(points.length > MOST_DOTS ? -1 : 0)

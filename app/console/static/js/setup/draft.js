@@ -36,17 +36,20 @@ export async function startingSpec(dataset, { query, settings, signal }) {
   const usable = dataset.columns.filter((column) => canBeLabel(column) && !column.left_out);
   const guess = usable.find(({ name }) => LABEL_NAMES.test(name)) ?? usable.at(-1);
   const label = dataset.default_label ?? (guess ?? dataset.columns.at(-1)).name;
-  const spec = {
-    ...structuredClone(settings.practical.quantity),
-    data: { dataset: dataset.id, label },
-  };
-  suitLabel(spec, await describeLabel(dataset, spec, signal), settings);
+  const data = { dataset: dataset.id, label };
+  const described = await describeLabel(dataset, { data }, signal);
+  const spec = { ...practicalFor(described, settings), data };
+  suitLabel(spec, described, settings);
   return spec;
 }
 
+function practicalFor(label, { practical }) {
+  return structuredClone(label?.labels ? practical.two_labels : practical.quantity);
+}
+
 /** Reset all that depends on the label. */
-export function suitLabel(spec, label, { practical }) {
-  const { learner } = label?.labels ? practical.two_labels : practical.quantity;
+export function suitLabel(spec, label, settings) {
+  const { learner } = practicalFor(label, settings);
   spec.learner = { ...spec.learner, loss: learner.loss };
   spec.adversary.target = label?.labels ? label.labels[0].value : usualShift(label);
   delete spec.adversary.loss;
