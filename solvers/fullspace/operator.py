@@ -47,7 +47,7 @@ class Operator:
         """Summed over the atoms of `moved`, which have the probabilities `mass`."""
         arena, game = self.arena, self.arena.game
         slopes = mass * arena.row_weights * game.learner_loss.derivatives(scores, game.y)[0]
-        gradient = 2 * arena.penalty * theta
+        gradient: Array = 2 * arena.penalty * theta
         gradient[self.movable] += slopes.ravel() @ moved.reshape(slopes.size, len(self.movable))
         if len(self._immutable):
             gradient[self._immutable] += np.atleast_2d(slopes).sum(axis=0) @ self._fixed

@@ -56,6 +56,6 @@ METHOD = Method(
     _steps,
     partial(size_objection, copies=5),
     options=("step",),
-    default_iterations=10_000,
+    default_iterations=2_000,
     literal=True,
 )

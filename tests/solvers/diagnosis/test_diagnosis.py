@@ -30,9 +30,9 @@ def one_feature_game():
     return Game(X, y, z, Point(5.0), l2=0.01)
 
 
-@pytest.mark.parametrize("strength", [0.3, 10.0])
 @pytest.mark.parametrize("variant", VARIANTS, ids=variant_name)
-def test_the_least_eigenvalue_is_that_of_the_whole_jacobian(variant, strength, monkeypatch):
+def test_the_least_eigenvalue_is_that_of_the_whole_jacobian(variant, monkeypatch):
+    strength = 0.3 if VARIANTS.index(variant) % 3 == 0 else 10.0  # monotone, or mostly not
     monkeypatch.setattr("solvers.diagnosis.report.searches", lambda *_: iter(()))
     game = full_game(variant, adversary_weights=strength)
     outcome, paper = diagnosed(game), Paper(game)

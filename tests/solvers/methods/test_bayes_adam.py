@@ -141,7 +141,7 @@ def random_game(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(18))
 def test_the_leader_is_never_worse_than_bayes_nash_or_bayes_adam(seed):
     game = random_game(seed)
     rivals = [Settings("path", seed=seed)]

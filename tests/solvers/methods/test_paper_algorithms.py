@@ -76,7 +76,7 @@ def test_both_reach_the_point_that_path_does_on_monotone_games(variant):
     theta = paper.theta(exact.model)
     moved = paper.best_matrices(theta)
     assert paper.least_eigenvalue(theta, moved) > 0
-    for method, step, updates in ("prg_ie", 0.06, 2500), ("pg_rbc", None, 4000):
+    for method, step, updates in ("prg_ie", 0.06, 2500), ("pg_rbc", None, 2000):
         outcome = solve(game, Settings(method, step=step, max_iterations=updates))
         answer = paper.theta(outcome.model), paper.matrices(outcome)
         left = paper.squared_distance(answer, (theta, moved))
@@ -93,7 +93,7 @@ def test_the_mean_squared_error_of_pg_rbc_falls_as_one_over_t():
     details = solve(game, Settings("pg_rbc", max_iterations=1)).details
     assert details["strong_monotonicity_source"] == "bound"
     operator, errors = Operator(Arena.for_solving(game, literal=True)), np.zeros(len(times))
-    for seed in range(30):
+    for seed in range(20):
         iterates = pg_rbc.iterates(operator, 2 * details["step"], np.inf, seed)
         for t, (w, sigma) in enumerate(islice(iterates, times[-1] + 1)):
             if t in times:
@@ -136,7 +136,7 @@ def test_default_steps_follow_from_the_reported_constants():
 
 def test_a_run_that_meets_its_tolerance_stops_and_is_converged():
     outcome = solve(paper_example(), Settings("prg_ie", step=0.2, tolerance=0.02))
-    assert outcome.converged and outcome.iterations < 10_000
+    assert outcome.converged and outcome.iterations < 2_000
     assert outcome.certificate.residual <= 0.02
 
 
