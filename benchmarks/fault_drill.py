@@ -44,7 +44,7 @@ def spec_for(number: int) -> dict:
     """Every other job is slow enough for a fault to find it in a worker. A few need a blob."""
     if number % 50 == 7:
         return game(rows=5000, features=30, seed=number)
-    slow = {"solver": {"method": "pg_rbc", "max_iterations": 1000, "seed": number}}
+    slow = {"solver": {"method": "pg_rbc", "max_iterations": 300, "seed": number}}
     return game(seed=number, **(slow if number % 2 else {}))
 
 

@@ -32,7 +32,7 @@ Prefer = Annotated[
     str | None,
     Header(
         description=f"`wait=N`: hold the answer for up to N seconds ({MAX_WAIT_SECONDS} at most).",
-        examples=["wait=10"],
+        openapi_examples={"wait": {"value": "wait=10"}},
     ),
 ]
 IdempotencyKey = Annotated[
