@@ -18,6 +18,7 @@ from app.jobs.local_runner import LocalRunner
 from app.jobs.runner import Runner
 from app.jobs.tasks import warm_up_checks
 from app.jobs.watcher import Watcher
+from app.processes.child import start_template
 from app.processes.pool import Pool, in_thread
 from app.refusals import Unavailable
 from app.web.access import Gate
@@ -50,6 +51,7 @@ class Service:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
+        start_template()
         janitor = Janitor(self.backend, self.runner)
         self.runner.start()
         janitor.start()

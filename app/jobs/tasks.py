@@ -75,13 +75,9 @@ def run_job(
 
 
 def warm_up_worker(workspace: Workspace) -> None:
-    """Solve the examples, so that the first job pays for no imports and no BLAS buffers."""
+    """Solve an example, so that the first job pays for no imports and no BLAS buffers."""
     kind = KINDS["solve"]
-    for example in SPEC_EXAMPLES:
-        try:
-            kind.run(parse(kind.request, example), None, lambda _: None, 60)
-        except Exception:
-            logs.exception("warm-up failed")
+    kind.run(parse(kind.request, SPEC_EXAMPLES[0]), None, lambda _: None, 60)
     limit_memory(workspace.settings, "max_job_memory_bytes")
 
 

@@ -12,6 +12,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -40,11 +41,14 @@ class ChildDied(Exception):
         super().__init__(cause)
 
 
+@cache
 def start_template() -> None:
     """Begin the children's imports now, beside this process's own."""
     if _CAN_FORK:
         from multiprocessing import forkserver
 
+        # The template would look in the current folder first, where `app` may be someone else's.
+        os.environ.update(PYTHONSAFEPATH="1", PYTHONPATH=os.pathsep.join(sys.path))
         forkserver.set_forkserver_preload(["app.jobs.answer_tasks"])
         forkserver.ensure_running()
 
@@ -58,7 +62,6 @@ def _start(args: tuple[Any, ...]) -> Any:
     if _CAN_FORK:
         # The template may be dying just now, or a cleaner of /tmp may have taken its socket.
         with suppress(OSError, EOFError):
-            start_template()
             return start(multiprocessing.get_context("forkserver"))
     return start(multiprocessing.get_context("spawn"))
 

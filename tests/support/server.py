@@ -14,7 +14,8 @@ class Server(Process):
         self.url = f"http://127.0.0.1:{self.port}"
         settings = {"data_dir": self.data_dir, "workers": 2, **settings}
         command = [*COUNTERPLAY, "serve", "--port", self.port]
-        super().__init__(command, folder / "serve.log", environment(**settings) | (env or {}))
+        env = environment(**settings) | (env or {})
+        super().__init__(command, folder / "serve.log", env, cwd=folder)
         self.client = self.client_for(settings.get("api_keys", "").split(",")[0])
 
     def client_for(self, key):

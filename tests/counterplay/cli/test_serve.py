@@ -40,6 +40,17 @@ def test_port_and_folder_of_another_server_are_refused(server, tmp_path):
     assert "Another server" in refusal("serve", "--port", free_port(), data_dir=server.data_dir)
 
 
+def test_serves_from_a_folder_with_another_app_and_with_threaded_blas(tmp_path):
+    (tmp_path / "app.py").write_text("raise SystemExit('the wrong app')")
+    server = Server(tmp_path, workers=1, threads=2)
+    del server.env["OMP_NUM_THREADS"]
+    try:
+        assert server.start().solve(game(4000, 50))["result"]["converged"]
+        assert "the wrong app" not in server.log()
+    finally:
+        server.close()
+
+
 def test_plain_uvicorn_serves_and_stops_without_waiting_for_listeners(tmp_path):
     server = Server(tmp_path, workers=1)
     server.command = [sys.executable, "-m", "uvicorn", "app.main:app", "--port", str(server.port)]
