@@ -96,6 +96,13 @@ def test_writes_that_fail_give_503_and_lose_nothing(start_server):
     assert len(server.client.get("/v1/jobs").json()["items"]) == 1
 
 
+def test_bucket_that_fails_gives_503(start_server, s3):
+    server = start_server(blob_url="s3://no-such-bucket", env=s3.client_env, workers=1)
+    assert server.client.post("/v1/solve", json=game(4000, 50)).status_code == 503
+    assert server.client.get("/readyz").json()["detail"].startswith("blobs: ")
+    assert server.client.get("/v1/jobs").json()["items"] == []
+
+
 def fill(api):
     """A finished job on a dataset that is large enough to be a blob, and that job's last row."""
     job = api.solve(game_on(api.upload(csv_file(4000, 50))["id"]))
