@@ -133,7 +133,7 @@ def plot_sweep(axes: "Axes", rows: Rows, name: str, looks: Looks) -> None:
         own = sorted((row for row in rows if row["method"] == label), key=lambda row: row["value"])
         x, y = _column(own, "value"), _column(own, name)
         # Side by side, so that methods which agree do not hide one another.
-        nudge = (at - (len(looks) - 1) / 2) * min(0.012, 0.06 / len(looks))
+        nudge = (at - (len(looks) - 1) / 2) * min(0.01, 0.03 / len(looks))
         x = x * (values[-1] / values[0]) ** nudge if log_x else x + nudge * np.ptp(values)
         error = np.nan_to_num(_column(own, f"{name}_se"))
         below = np.minimum(error, y / 2) if log_y else error

@@ -29,7 +29,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
 # Of always answering with the share of spam, which no attack can change.
 _CONSTANT_RMSE = (SPAM * (ROWS - SPAM)) ** 0.5 / ROWS
 _CONSTANT_LOOK: dict[str, Any] = {"color": INK, "linestyle": ":", "linewidth": 1}
-_KNEE, _DECADE = 0.7, 0.1  # above the knee, a decade is as high as 0.1 below it
+_KNEE, _DECADE = 1, 0.15  # above the knee, a decade is as high as 0.15 below it
 
 
 def write_report(settings: list[Setting], protocol: Protocol, folder: Path) -> list[Path]:
@@ -112,7 +112,7 @@ def _figure(settings: list[Setting], protocol: Protocol, format: str) -> bytes:
             axes.set_ylabel(f"RMSE (log scale above {_KNEE})")
         add_legend(figure, _LOOKS | {"constant guess": _CONSTANT_LOOK}, columns=len(_LOOKS) + 1)
 
-    return render(paint, (13, 8.6), format)
+    return render(paint, (13, 9.4), format)
 
 
 def _use_two_part_axis(axes: "Axes", least: float, most: float) -> None:
@@ -127,7 +127,7 @@ def _use_two_part_axis(axes: "Axes", least: float, most: float) -> None:
 
     top = max(2 * most, 2)
     axes.set_yscale("function", functions=(stretch, unstretch))
-    ticks = [*np.arange(0, _KNEE + 0.01, 0.1), *10 ** np.arange(np.log10(top))]
+    ticks = [*np.arange(0, _KNEE + 0.01, 0.1), *10 ** np.arange(1, np.log10(top))]
     axes.set_yticks(ticks, [short_number(tick) for tick in ticks])
     axes.yaxis.set_minor_locator(NullLocator())
     axes.set_ylim(min(least, _CONSTANT_RMSE) - 0.03, top)
