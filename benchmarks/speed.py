@@ -160,7 +160,8 @@ def main() -> int:
             miss = row.most is not None and ratio > row.most
             target = "" if row.most is None else in_words(row.most) + ", missed" * miss
             print(
-                f"| {row.work} | {row.ours * 1e3:,.1f} ms | {row.peer} | {row.theirs * 1e3:,.1f} ms "
+                f"| {row.work} | {row.ours * 1e3:,.1f} ms | {row.peer} "
+                f"| {row.theirs * 1e3:,.1f} ms "
                 f"| {in_words(ratio)} | {target} | {row.remark} |",
                 flush=True,
             )

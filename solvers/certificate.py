@@ -12,7 +12,7 @@ from solvers.fields.landscape import Landscape
 from solvers.fields.point import Aftermath, Goal, Objective, Point
 from solvers.game.losses import SQUARED
 from solvers.outcome import Certificate
-from solvers.search.corners import corner_residual
+from solvers.search.corners import corner_residual, look_radius
 from solvers.search.descent import cost_noise, descend, newton_step
 from solvers.search.refine import integration_target
 
@@ -31,8 +31,7 @@ def judge(landscape: Landscape, theta: Array, goal: Goal, tolerance: float) -> J
     point, error = landscape.integrate(theta, goal, integration_target(tolerance))
     residual = point.residual
     if goal == "stackelberg" and landscape.kinked and tolerance / 2 < residual < np.inf:
-        radius = max(min(tolerance, 1e-9) / 4, 1e-14)
-        residual = corner_residual(landscape.objective(goal), point, radius)[0]
+        residual = corner_residual(landscape.objective(goal), point, look_radius(tolerance))
     if landscape.arena.sampled:
         error = _sampling_error(landscape.arena, point, goal)
     field = landscape.exact
@@ -72,4 +71,4 @@ def _sampling_error(arena: Arena, point: Point, goal: Goal) -> float:
     """One standard error of the residual, from a second set of draws."""
     other = Arena(arena.game, arena.design, arena.seed + 1, arena.samples)
     again = Landscape(arena.with_law(other.law.scaled(arena.prior_scale))).objective(goal)
-    return point.relative(again(point.theta).gradient - point.gradient) / np.sqrt(2)
+    return point.relative((again(point.theta).gradient - point.gradient) / np.sqrt(2))

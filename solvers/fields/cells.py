@@ -92,7 +92,7 @@ class CellField:
         scores = cells.reaction.score
         weights = cells.mass * take_rows(self._arena.row_weights, cells.rows)
         slope, curvature = loss.derivatives(scores, y)
-        terms = loss.value(scores, y), slope_squares(slope, curvature, y), slope, curvature
+        terms = loss.value(scores, y), slope_squares(loss, slope, curvature, y), slope, curvature
         return _Weighed(cells, *(np.broadcast_to(weights * term, scores.shape) for term in terms))
 
     def _directions(self, theta: Array, cells: Cells) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ def unmoved_objective(arena: Arena) -> Objective:
             theta,
             weighted_sum(weights, loss.value(scores, y)),
             design.gather(weights * slope),
-            weighted_sum(weights, slope_squares(slope, curvature, y)),
+            weighted_sum(weights, slope_squares(loss, slope, curvature, y)),
             lambda: Linearization(Curvature(design, 2 * arena.penalty, bend)),
         )
 
@@ -52,7 +52,7 @@ def moved_objective(
             weights = np.broadcast_to(mass * take_rows(arena.row_weights, rows), scores.shape)
             slope, curvature = loss.derivatives(scores, y[rows])
             cost += (weights * loss.value(scores, y[rows])).sum()
-            squares += (weights * slope_squares(slope, curvature, y[rows])).sum()
+            squares += (weights * slope_squares(loss, slope, curvature, y[rows])).sum()
             gradient += np.tensordot(weights * slope, moved, 2)
             bends.append((weights * curvature)[..., None])
 

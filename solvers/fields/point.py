@@ -10,6 +10,7 @@ import numpy as np
 
 from solvers.arena import Arena
 from solvers.arrays import Array, PerRow
+from solvers.game.losses import Loss
 from solvers.linalg.curvature import Curvature
 
 # With the adversary answering θ, the gradient of the learner's cost and its derivative:
@@ -95,8 +96,10 @@ class Point:
         return length / max(self.size, length) if length else 0.0
 
 
-def slope_squares(slope: Array, curvature: PerRow, y: PerRow) -> Array:
-    return slope**2 + (LABEL_SHARE * curvature * y) ** 2
+def slope_squares(loss: Loss, slope: Array, curvature: PerRow, y: PerRow) -> Array:
+    # At a kink, rounding decides which side a row is on.
+    bend = loss.max_curvature if loss.kinks else curvature
+    return slope**2 + (LABEL_SHARE * bend * y) ** 2
 
 
 class Aftermath(NamedTuple):

@@ -135,7 +135,7 @@ class RowField:
                 like = np.repeat(groups.first, len(grid.points))
                 parts = self._divide(self._arena.law.take(like), game.y[like], game.target[like])
                 answers = self._answers(parts, np.tile(grid.points, len(groups.first)), rho, tau)
-                return grid.read(np.hstack([integrand(part) for part in answers]), groups.index)
+                return grid.read(np.hstack([integrand(part) for part in answers]), groups.of_row)
         answers = self._answers(self._real_rows(), scores, rho, tau)
         return np.hstack([integrand(part) for part in answers])
 
@@ -197,7 +197,7 @@ def _nash_terms(loss: Loss, moved: Reaction, y: PerRow, rho: float) -> list[Arra
     g_s, g_rho, g_tau = curvature * moved.score_s, curvature * u_rho, -rho * curvature * a_tau
     return [
         loss.value(u, y),
-        slope_squares(slope, curvature, y),
+        slope_squares(loss, slope, curvature, y),
         slope,
         slope * a,
         g_s,
@@ -221,7 +221,7 @@ def _leader_terms(loss: Loss, moved: Reaction, y: PerRow, rho: float) -> list[Ar
     g_rho = curvature * u_s * u_rho + slope * u_s_rho
     return [
         loss.value(u, y),
-        slope_squares(slope, curvature, y) * u_s**2,
+        slope_squares(loss, slope, curvature, y) * u_s**2,
         slope * u_s,
         -2 * slope * u_rho,
         curvature * u_s**2 + slope * moved.score_ss,
@@ -236,7 +236,7 @@ def _refit_terms(loss: Loss, u: Array, a: Array, y: PerRow) -> list[Array]:
     bent = curvature * a
     return [
         loss.value(u, y),
-        slope_squares(slope, curvature, y),
+        slope_squares(loss, slope, curvature, y),
         slope,
         slope * a,
         np.broadcast_to(curvature, u.shape),

@@ -51,9 +51,9 @@ class SquaredData:
     """The groups' sums, shared by the fields of every accuracy."""
 
     def __init__(self, arena: Arena, groups: Groups) -> None:
-        self._arena, self.index, self.first = arena, groups.index, groups.first
+        self._arena, self.of_row, self.first = arena, groups.of_row, groups.first
         self.groups = [
-            GroupData(arena, arena.row_weights * (1.0 if self.index is None else self.index == g))
+            GroupData(arena, arena.row_weights * (1.0 if self.of_row is None else self.of_row == g))
             for g in range(len(groups.first))
         ]
         self._scored: tuple[Array, Array] | None = None
@@ -176,7 +176,7 @@ class SquaredField:
         return quadratic_objective(self.at(theta, "refit"))
 
     def aftermath(self, theta: Array) -> Aftermath:
-        game, index, rho = self._arena.game, self.data.index, self._arena.reach(theta)
+        game, index, rho = self._arena.game, self.data.of_row, self._arena.reach(theta)
         table = np.array([self._moments(c, rho) for c in self.c])
 
         def moment(i: int, j: int) -> PerRow:

@@ -10,7 +10,7 @@ from solvers.arrays import Array, Indices
 
 class Groups(NamedTuple):
     first: Indices  # (G,) one row of each group
-    index: Indices | None  # (n,) each row's group; None when there is only one
+    of_row: Indices | None  # (n,) each row's group; None when there is only one
 
 
 def group_rows(keys: Sequence[Array], most: int) -> Groups | None:

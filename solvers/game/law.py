@@ -1,4 +1,4 @@
-"""The distribution of each row's c: the prior, times the row's weight, for the share that attacks."""
+"""The distribution of each row's c: the prior times the row's weight, for those who attack."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property

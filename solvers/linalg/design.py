@@ -38,7 +38,8 @@ class Design:
         self.sparse = not isinstance(X, np.ndarray)
         self.direct = is_direct(X)
         self._large = self.sparse or self.n * self.m > _COPY_LIMIT
-        self.center, self.spread = units or (np.zeros(self.m), np.ones(self.m))
+        self.center: Array = units[0] if units else np.zeros(self.m)
+        self.spread: Array = units[1] if units else np.ones(self.m)
         if centered:
             self.center = self.moments.mean
         if scaled:
@@ -166,6 +167,6 @@ class Design:
     def _assemble(self, scatter: Array, origin: Array, total: float) -> Array:
         """The Gram matrix of rows with this scatter about `origin`, taken as their mean."""
         row = np.append((origin - self.center) * self._factor, [1.0] * self.intercept)
-        gram = total * np.outer(row, row)
+        gram: Array = total * np.outer(row, row)
         gram[: self.m, : self.m] += scatter * np.outer(self._factor, self._factor)
         return gram

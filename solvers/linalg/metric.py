@@ -5,6 +5,7 @@ preconditions the matrix-free solves.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.linalg import lapack
 
 from solvers.arrays import Array, PerRow
 from solvers.errors import overflow
+from solvers.linalg.curvature import Curvature
 from solvers.linalg.design import Design
 
 # This share of M's diagonal is added to it, so that collinear columns leave it invertible.
@@ -26,12 +28,16 @@ class Metric(ABC):
     def __init__(self, diagonal: Array) -> None:
         if not np.isfinite(diagonal).all():
             raise overflow()
-        self.diagonal = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0)
+        self.diagonal: Array = np.where(diagonal > 0, diagonal, float(diagonal.max()) or 1.0)
         self.scale: Array = 1 / np.sqrt(self.diagonal)
 
     @abstractmethod
     def solve(self, x: Array) -> Array:
         """M⁻¹ x."""
+
+    def preconditioner(self, curvature: Curvature, shift: PerRow) -> Callable[[Array], Array]:
+        """A rough inverse of curvature + diag(shift)."""
+        return self.solve
 
     def dot(self, x: Array) -> Array:
         """M x, or a stand-in that takes no pass over the data."""
@@ -76,12 +82,21 @@ class DiagonalMetric(Metric):
     """For data that is both long and wide."""
 
     def __init__(self, design: Design, row_weights: PerRow, penalty: Array) -> None:
-        super().__init__(design.column_squares(row_weights) + penalty)
+        self._squares, self._row_weight = design.column_squares(row_weights), np.mean(row_weights)
+        super().__init__(self._squares + penalty)
         if not penalty.any():
             self.ridge = 0.1 * _FLOOR * self.diagonal
 
     def solve(self, x: Array) -> Array:
         return x / self.diagonal
+
+    def preconditioner(self, curvature: Curvature, shift: PerRow) -> Callable[[Array], Array]:
+        # A strong adversary flattens the data's part and stiffens the diagonal.
+        if curvature.row_weights is None:
+            return self.solve
+        data = np.mean(np.abs(curvature.row_weights)) / self._row_weight * self._squares
+        inverse = 1 / np.maximum(data + np.abs(curvature.diagonal + shift), _FLOOR * self.diagonal)
+        return lambda x: inverse * x
 
 
 class KernelMetric(DiagonalMetric):
@@ -105,10 +120,15 @@ class KernelMetric(DiagonalMetric):
         solved[m:] = x[m:] / self.diagonal[m:]
         return solved
 
+    def preconditioner(self, curvature: Curvature, shift: PerRow) -> Callable[[Array], Array]:
+        return self.solve
+
 
 def make_metric(design: Design, row_weights: PerRow, penalty: Array) -> Metric:
     """The metric of Zᵀ diag(row_weights) Z + diag(penalty)."""
     if design.direct:
         return DenseMetric(design, row_weights, penalty)
-    wide = design.n <= min(_MOST_KERNEL_ROWS, design.m)
+    # The kernel is dense, so on sparse data it pays only while it is small beside the entries.
+    most = max(200, design.X.nnz**0.5) if design.sparse else _MOST_KERNEL_ROWS
+    wide = design.n <= min(most, _MOST_KERNEL_ROWS, design.m)
     return (KernelMetric if wide else DiagonalMetric)(design, row_weights, penalty)

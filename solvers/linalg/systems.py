@@ -24,7 +24,7 @@ class System(Protocol):
 def bordered_system(
     curvature: Curvature, metric: Metric, shift: PerRow, columns: Array, rows: Array
 ) -> System:
-    """The matrix curvature + diag(shift), with `columns` (k, p) and then `rows` (k, p + k) added."""
+    """curvature + diag(shift), with `columns` (k, p) and then `rows` (k, p + k) added."""
     kind = _Factorised if curvature.design.direct else _Krylov
     return kind(curvature, metric, shift + metric.ridge, columns, rows)
 
@@ -57,6 +57,7 @@ class _Krylov:
     ) -> None:
         self._curvature, self._metric, self._shift = curvature, metric, shift
         self._columns, self._rows = columns, rows
+        self._roughly = metric.preconditioner(curvature, shift)
         # The border is scaled to match the whitened block.
         p = curvature.design.p
         sizes = np.linalg.norm(columns * metric.scale, axis=1)
@@ -78,7 +79,7 @@ class _Krylov:
         return np.append(top, self._rows @ x) * self._scale
 
     def _precondition(self, x: Array) -> Array:
-        head = self._metric.solve(x[: self._p] / self._metric.scale)
+        head = self._roughly(x[: self._p] / self._metric.scale)
         return np.append(head, x[self._p :] * self._border)
 
 
@@ -99,7 +100,10 @@ def _gmres(apply: Callable[[Array], Array], rhs: Array, goal: float) -> Array:
                 overlap = basis[: k + 1] @ vector
                 vector -= overlap @ basis[: k + 1]
                 upper[: k + 1, k] += overlap
-            length = float(np.linalg.norm(vector))
+                length = float(np.linalg.norm(vector))
+                # A second pass is needed only where most of the vector has cancelled.
+                if length > 0.01 * np.linalg.norm(overlap):
+                    break
             upper[: k + 1, k] = rotation[: k + 1, : k + 1] @ upper[: k + 1, k]
             radius = np.hypot(upper[k, k], length)
             if not radius > 0:
@@ -146,7 +150,8 @@ def _truncated_cg(
 ) -> Array:
     """Conjugate gradients that stop at a direction of negative curvature, which scipy's do not."""
     solution, left = np.zeros_like(rhs), rhs.copy()
-    direction = metric.solve(left)
+    roughly = metric.preconditioner(curvature, shift)
+    direction = roughly(left)
     size = left @ direction
     goal = tolerance**2 * size
     for _ in range(_MOST_PRODUCTS):
@@ -158,7 +163,7 @@ def _truncated_cg(
             return np.asarray(solution + direction * (size / -bend if bend < 0 else 1))
         solution += size / bend * direction
         left -= size / bend * product
-        whitened = metric.solve(left)
+        whitened = roughly(left)
         size, before = left @ whitened, size
         direction = whitened + size / before * direction
     return solution

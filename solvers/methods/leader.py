@@ -143,7 +143,7 @@ def _settle(
             yield point
     if point.residual > goal and run.landscape.kinked:
         steps = 400 + 40 * min(len(point.theta), 100)
-        point = yield from descend_corners(objective, point, 5 * goal, steps)
+        point = yield from descend_corners(objective, point, run.settings.tolerance, steps)
     return point
 
 

@@ -26,8 +26,6 @@ _PATH_LOST = Notice(
     "not be the equilibrium connected to the ordinary fit. A larger l2, `standardize` or a weaker "
     "prior makes the path tamer.",
 )
-# Matrix-free steps are dear, so they are taken longer.
-_LONGEST_KRYLOV_STEP = 1.0
 
 
 def steps(run: Run) -> Steps:
@@ -91,10 +89,9 @@ def _follow(run: Run) -> Generator[Step, None, tuple[Point, bool]]:
     yield Step(point.theta, point.residual, 0.0)
     if point.residual <= 1e-13 or arena.reach(start.theta) == 0:
         return point, True
-    longest = LONGEST_STEP if arena.design.direct else _LONGEST_KRYLOV_STEP
     first_tau = _first_tau(run, start.theta)
     for caution in (1, 4):
-        follower = PathFollower(homotopy, start, longest / caution, careful=caution > 1)
+        follower = PathFollower(homotopy, start, LONGEST_STEP / caution, careful=caution > 1)
         for waypoint in follower.follow(first_tau / caution**3):
             point = homotopy(waypoint.theta, 1.0)
             yield Step(point.theta, point.residual, 0.9 * waypoint.fraction)

@@ -42,7 +42,7 @@ class BoxResponse:
         room = np.where(np.outer(sign, direction) > 0, unmoved - lower, upper - unmoved)
         stops = np.where(direction != 0, np.maximum(room, 0) / np.abs(direction), np.inf)
 
-        # Stage l has the first l coordinates stopped: its score is start − sign·(spent + |a|·reach).
+        # At stage l, l coordinates have stopped and the score is start − sign·(spent + |a|·reach).
         order = np.argsort(stops, axis=1).T
         ordered = np.take_along_axis(stops.T, order, axis=0)
         shares = (theta * direction)[order]

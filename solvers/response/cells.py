@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from solvers.arrays import Array
+from solvers.arrays import Array, Mask
 from solvers.response.reaction import Reaction
 
 
@@ -19,4 +19,4 @@ class Cells(NamedTuple):
     freedom: Array
     reach: Array  # (K, r or 1): ρ over the coordinates that are still free
     # Under a ball: (K,) whether it binds.
-    binding: Array | None = None
+    binding: Mask | None = None

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array, PerRow
+from solvers.arrays import Array, Mask, PerRow
 from solvers.game.game import Game
 from solvers.game.losses import Loss
 
@@ -18,7 +18,7 @@ class Reaction(NamedTuple):
     amount_s: Array
     score_ss: Array
     slope: Array  # of the adversary's loss at u, where no budget binds
-    capped: Array | None = None  # where a budget binds
+    capped: Mask | None = None  # where a budget binds
 
 
 def react(

@@ -4,7 +4,6 @@ from collections.abc import Callable, Generator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from solvers.arrays import Array
 from solvers.fields.point import Point
@@ -14,8 +13,10 @@ from solvers.search.newton import Conditions
 Homotopy: TypeAlias = Callable[[Array, float], Point]
 
 # Lengths are relative changes of θ; a unit of log τ counts for this much.
-_TAU_WEIGHT = 0.15
-LONGEST_STEP = 0.5
+_TAU_WEIGHT = 0.3
+LONGEST_STEP = 0.8
+# A step this short that fails ends the rough corrections.
+_TROUBLE_STEP = 0.05
 # A step this short that still fails has met a corner or a branching, not just a bend.
 _CORNER_STEP = 2e-3
 _SHORTEST_STEP = 1e-10
@@ -56,7 +57,7 @@ class _Corrected(NamedTuple):
 class _Node(NamedTuple):
     x: Array
     tangent: Array
-    strain: float = 0.0  # how far it lay off the prediction, for the length of the step
+    strain: float = 0.0  # how far it lay off the prediction, as a share of what was allowed
 
 
 class PathFollower:
@@ -85,7 +86,7 @@ class PathFollower:
         if begin == 0:
             return True
         node, behind = _Node(found.x, self._tangent(found.system)), None
-        length, failures = 0.6 * self._longest, 0
+        length, failures = 0.45 * self._longest, 0
         while self.steps < _MOST_STEPS:
             self.steps += 1
             ruler = _Ruler(self._conditions, node.x)
@@ -97,7 +98,7 @@ class PathFollower:
                 ahead = self._turn(node, length, ruler)
             if ahead is None:
                 length, failures = length * 0.4, failures + 1
-                if failures > 1 and not self._careful:
+                if failures > 1 and length < _TROUBLE_STEP and not self._careful:
                     self._careful = True
                     node = self._settle(node, ruler)
                 if failures > 2:
@@ -111,7 +112,7 @@ class PathFollower:
             yield Waypoint(self._conditions.theta(node.x), log_tau, max(0.1, 1 - log_tau / begin))
             if log_tau == 0 or log_tau < begin - 60:
                 return bool(log_tau == 0)
-            growth = min(1.2 if failures else 2.5, 0.15 / max(node.strain, 1e-3))
+            growth = min(1.2 if failures else 2.5, 0.6 / max(node.strain, 1e-3))
             length, failures = min(self._longest, length * max(growth, 0.6)), 0
         return False
 
@@ -122,7 +123,7 @@ class PathFollower:
         for attempt in range(20):
             x = self._start.copy()
             x[-1] = log_tau
-            found = self._correct(x, self._fixed, 0.5 * self._longest, ruler)
+            found = self._correct(x, self._fixed, 0.4 * self._longest, ruler)
             if found is not None and (found.system.sign >= 0 or singular or attempt > 8):
                 self._orientation = found.system.sign
                 return found
@@ -138,8 +139,8 @@ class PathFollower:
 
     def _advance(self, node: _Node, predicted: Array, length: float, ruler: _Ruler) -> _Node | None:
         normal, lands = ruler.lower(node.tangent), predicted[-1] == 0
-        # A landing may be very short, and the error left in the last node is not its fault.
-        allowed = 0.35 * length + lands * (1e-6 if self._careful else 0.01)
+        # However short the step, the error left in the last node has to be made up.
+        allowed = 0.35 * length + (1e-6 * lands if self._careful else 0.08 * self._longest)
         found = self._correct(predicted, self._fixed if lands else normal, allowed, ruler)
         if found is None or found.x[-1] > 0:
             return None
@@ -157,7 +158,7 @@ class PathFollower:
             if length > _CORNER_STEP or cosine < 0.99:
                 return None
             self._orientation = found.system.sign
-        return _Node(found.x, tangent, found.distance / length)
+        return _Node(found.x, tangent, found.distance / allowed)
 
     def _turn(self, node: _Node, length: float, ruler: _Ruler) -> _Node | None:
         """Go round a corner, along the tangent of the piece beyond it."""
@@ -173,7 +174,7 @@ class PathFollower:
     def _correct(self, x: Array, normal: Array, allowed: float, ruler: _Ruler) -> _Corrected | None:
         """Newton's method across `normal`, as long as it contracts and stays within `allowed`."""
         start, before, p = x, np.inf, self._conditions.p
-        close = min(1e-3 * allowed, 1e-6) if self._careful else 0.06 * allowed
+        close = min(1e-3 * allowed, 1e-6) if self._careful else 0.2 * allowed
         for count in range(14):
             system, values = self._linearize(x, normal)
             step = system.solve(values, self._tolerance)
@@ -218,14 +219,15 @@ def _predict(
         bend = (node.tangent - behind.tangent / (normal @ behind.tangent)) / back
         powers += [3 * offset - bend, (2 * offset - bend) / back]
     curve = np.array(powers)
-    if polyval(length, curve[:, -1]) < 0:
-        return polyval(length, curve), length
+    predicted: Array = length ** np.arange(len(curve)) @ curve
+    if predicted[-1] < 0:
+        return predicted, length
     length = -node.x[-1] / node.tangent[-1] if behind is None else _first_root(curve[:, -1], length)
-    predicted = polyval(length, curve)
+    predicted = length ** np.arange(len(curve)) @ curve
     predicted[-1] = 0
     return predicted, length
 
 
 def _first_root(cubic: Array, most: float) -> float:
-    roots = np.roots(cubic[::-1]) if np.isfinite(cubic).all() else []
+    roots = np.roots(np.nan_to_num(cubic[::-1]))
     return float(min([most, *(root.real for root in roots if not root.imag and root.real > 0)]))

@@ -5,105 +5,144 @@ its minimum often lies where pieces meet. There no gradient vanishes, but a mix 
 """
 
 from collections.abc import Callable, Generator
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
 from solvers.arrays import Array
 from solvers.fields.point import Objective, Point
+from solvers.linalg.curvature import Curvature
 from solvers.linalg.systems import positive_solver
 from solvers.search.descent import cost_noise
 
 # How fast trust in a piece's model falls with the distance to where it was seen.
 _DISTRUST = 0.02
 _MOST_PIECES = 150
+_MOST_COLUMNS = 400
 
 
-def corner_residual(objective: Objective, point: Point, radius: float) -> tuple[float, list[Point]]:
-    """The shortest mix of gradients within a relative distance `radius`, plus that distance.
+class _Piece(NamedTuple):
+    """What is kept of a point."""
 
-    Also returns the points that it looked at.
-    """
+    theta: Array
+    cost: float
+    gradient: Array
+    hessian: Array | None  # None where it is too large to keep
+
+    @classmethod
+    def of(cls, point: Point) -> "_Piece":
+        small = point.arena.design.direct and len(point.theta) <= _MOST_COLUMNS
+        hessian = point.linearization.curvature.dense if small else None
+        return cls(point.theta, point.cost, point.gradient, hessian)
+
+
+def corner_residual(objective: Objective, point: Point, radius: float) -> float:
+    """The shortest mix of gradients within a relative distance `radius`, plus that distance."""
+    best = point.residual
+    # A wide look reaches a corner that is a little off; a narrow one suits a sharply bent cost.
+    for distance in (radius, radius / 30):
+        if best > 2 * radius:
+            best = min(best, _look_around(objective, point, distance, radius)[0] + distance)
+    return best
+
+
+def _look_around(
+    objective: Objective, point: Point, distance: float, enough: float
+) -> tuple[float, list[Array]]:
+    """The shortest mix found, by stepping against it again and again, and where its parts lie."""
     arena, metric = point.arena, point.arena.metric
-    distance = radius * max(point.size, metric.norm(point.theta))
-    seen, best, idle = [point], point.residual, 0
+    length = distance * (metric.norm(point.theta) or point.size)
+    thetas, gradients, best, idle = [point.theta], [point.gradient], point.residual, 0
     for _ in range(4 * min(len(point.theta), _MOST_PIECES) + 20):
-        gradients = np.array([other.gradient for other in seen])
-        mix, shares = _least_mix(metric.solve, gradients, np.zeros(len(seen)), _normal(point))
-        length = point.relative(mix)
-        idle = idle + 1 if length > 0.999 * best else 0
-        best = min(best, length)
-        if best <= radius or idle > 3:
+        offsets = np.zeros(len(thetas))
+        mix, shares = _least_mix(metric.solve, np.array(gradients), offsets, _normal(point))
+        thetas, gradients = list(compress(thetas, shares)), list(compress(gradients, shares))
+        idle = idle + 1 if point.relative(mix) > 0.999 * best else 0
+        best = min(best, point.relative(mix))
+        if best <= enough or idle > 3:
             break
         direction = metric.solve(mix) / metric.dual_norm(mix)
-        seen = [other for other, share in zip(seen, shares, strict=True) if share > 0]
-        seen.append(objective(arena.project(point.theta - distance * direction)))
-    return min(point.residual, best + radius), seen
+        thetas.append(arena.project(point.theta - length * direction))
+        gradients.append(objective(thetas[-1]).gradient)
+    return best, thetas
 
 
 def descend_corners(
-    objective: Objective, point: Point, goal: float, steps: int
+    objective: Objective, point: Point, tolerance: float, steps: int
 ) -> Generator[Point, None, Point]:
     """A bundle method with Newton's metric: step to the least point of the pieces seen so far."""
-    arena, pieces, caution = point.arena, [point], 1.0
-    multiplier, checks = point.multiplier, 0
+    arena, radius = point.arena, look_radius(tolerance)
+    pieces, caution, checks = [_Piece.of(point)], 1.0, 0
+    hessian, multiplier = pieces[0].hessian, point.multiplier
     for _ in range(steps):
-        curvature, shift = point.linearization.curvature, multiplier * arena.is_weight
-        solve = arena.metric.solve
-        if arena.design.direct:
-            solve = positive_solver(curvature, arena.metric, shift, 0.0)
+        solve = _solver(point, hessian, multiplier)
         gradients, offsets = _carried(point, pieces, multiplier)
         normal = _normal(point)
         mix, shares = _least_mix(solve, gradients, caution * offsets, normal)
         if normal is not None:
             multiplier = max(0.0, float((mix - shares @ gradients) @ normal / (normal @ normal)))
+        if hessian is not None:
+            hessian = np.tensordot(shares, np.array([piece.hessian for piece in pieces]), 1)
         step = -solve(mix) / caution
         expected, noise = float(shares @ offsets - mix @ step), cost_noise(point)
         if not np.isfinite(expected):
             break
-        scale = max(point.size, arena.metric.norm(point.theta))
-        if arena.metric.norm(step) <= 1e-3 * goal * scale or caution > 1e12:
-            residual, pieces = corner_residual(objective, point, goal / 2)
+        still = arena.metric.norm(step) <= 1e-3 * radius * arena.metric.norm(point.theta)
+        if still or caution > 1e12:
             checks, caution = checks + 1, 1.0
-            if residual <= goal or checks > 8:
+            if corner_residual(objective, point, radius) <= 2 * radius or checks > 8:
                 break
+            # Pieces seen from afar have misled it, so start again from those nearby.
+            nearby = _look_around(objective, point, radius * 10.0 ** (checks % 3 - 1), 0.0)[1]
+            pieces = [_Piece.of(point), *(_Piece.of(objective(theta)) for theta in nearby)]
             continue
-        theta = arena.project(
-            point.theta + step, onto_boundary=normal is not None and multiplier > 0
-        )
-        trial = objective(theta)
+        trial = objective(arena.project(point.theta + step, normal is not None and multiplier > 0))
         if trial.residual == np.inf:
             caution *= 10
             continue
-        pieces = _thinned(pieces, shares)
+        pieces = [*_thinned(pieces, shares), _Piece.of(trial)]
         if trial.cost - point.cost <= (-0.05 * expected if expected > 20 * noise else noise):
-            pieces.append(trial)
             point, caution = trial, max(1.0, caution / 3)
             yield point
-            if point.residual <= goal:
+            if point.residual <= radius:
                 break
             continue
-        gradient, offset = _carried(point, [trial], multiplier)
+        gradient, offset = _carried(point, pieces[-1:], multiplier)
         rise = (gradient[0] + mix - shares @ gradients) @ step - offset[0]
         # A piece that would not change the next step calls for a shorter one instead.
         if rise < -0.5 * expected:
             caution *= 4
-        pieces.append(trial)
     return point
 
 
-def _thinned(pieces: list[Point], shares: Array) -> list[Point]:
+def look_radius(tolerance: float) -> float:
+    return max(min(tolerance, 1e-9) / 4, 1e-14)
+
+
+def _solver(point: Point, hessian: Array | None, multiplier: float) -> Callable[[Array], Array]:
+    arena = point.arena
+    if hessian is None:
+        return arena.metric.solve
+    curvature = Curvature(arena.design, multiplier * arena.is_weight, core=hessian)
+    return positive_solver(curvature, arena.metric, 0.0, 0.0)
+
+
+def _thinned(pieces: list[_Piece], shares: Array) -> list[_Piece]:
     recent = len(pieces) - min(len(pieces[0].theta) + 5, _MOST_PIECES)
     return [piece for k, piece in enumerate(pieces) if shares[k] > 0 or k >= recent]
 
 
-def _carried(point: Point, pieces: list[Point], multiplier: float) -> tuple[Array, Array]:
+def _carried(point: Point, pieces: list[_Piece], multiplier: float) -> tuple[Array, Array]:
     """Each piece's gradient at `point`, and how far its value there lies below the cost."""
-    curvature, noise = point.linearization.curvature, cost_noise(point)
-    gradients, offsets = [], []
+    noise, gradients, offsets = cost_noise(point), [], []
     for piece in pieces:
         way = point.theta - piece.theta
-        change = curvature.dot(way)
+        if piece.hessian is None:
+            change = point.linearization.curvature.dot(way)
+        else:
+            change = piece.hessian @ way
         below = point.cost - piece.cost - way @ (piece.gradient + change / 2)
         distance = abs(way @ change) + multiplier * (point.arena.is_weight * way) @ way
         gradients.append(piece.gradient + change)
@@ -119,7 +158,7 @@ def _normal(point: Point) -> Array | None:
 def _least_mix(
     solve: Callable[[Array], Array], gradients: Array, offsets: Array, normal: Array | None
 ) -> tuple[Array, Array]:
-    """Shares of the gradients, plus any of `normal`, with the least ½ mix·solve(mix) + shares·offsets."""
+    """The mix of the gradients, plus any of `normal`, of least ½ mix·solve(mix) + shares·offsets."""
     count = len(gradients)
     vectors = gradients if normal is None else np.vstack([gradients, normal])
     # An orthonormal basis keeps the small mix clear of the rounding of the large gradients.

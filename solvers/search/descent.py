@@ -1,4 +1,4 @@
-"""Newton's method with a line search, for costs that need not be convex, within the learner's ball."""
+"""Newton's method with a line search, in the learner's ball, for costs that need not be convex."""
 
 from collections.abc import Generator, Iterator
 

@@ -67,7 +67,7 @@ def _require_both_labels(arena: Arena) -> None:
 
 
 def _require_overlap(arena: Arena, theta: Array, step: Array) -> None:
-    """A direction that raises some margins and lowers none is one along which the cost never stops."""
+    """Along a direction that raises some margins and lowers none, the cost falls for ever."""
     game = arena.game
     if game.learner_loss is not LOGISTIC or game.l2 > 0 or arena.radius < np.inf:
         return

@@ -1,4 +1,4 @@
-"""The last stage of an exact method: improve θ and the quadrature in turn until both are accurate."""
+"""The last stage of an exact method: improve θ and the quadrature in turn until both hold."""
 
 from collections.abc import Callable, Generator
 from typing import TypeAlias

@@ -1,7 +1,7 @@
 """The leader's global search, for squared losses.
 
-At a fixed ρ the cost is a quadratic in θ, on the sphere θ·(ease · θ) = ρ. One eigendecomposition and
-a secular equation minimise that globally, and a search over the scalar ρ remains.
+At a fixed ρ the cost is a quadratic in θ, on the sphere θ·(ease · θ) = ρ. One eigendecomposition
+and a secular equation minimise that globally, and a search over the scalar ρ remains.
 """
 
 from typing import NamedTuple
@@ -153,7 +153,7 @@ class SphereSearch:
         block, cross = matrices[:, k:, k:], matrices[:, k:, :k]
         diagonal = np.einsum("rii->ri", block)
         floor = np.where(diagonal > 0, 1e-14 * diagonal, 1)[..., None] * np.eye(len(self._fixed))
-        inverse = np.linalg.inv(block + floor)
+        inverse = np.asarray(np.linalg.inv(block + floor), float)
         coupling = inverse @ cross
         values, vectors = np.linalg.eigh(matrices[:, :k, :k] - cross.transpose(0, 2, 1) @ coupling)
         return np.maximum(values, 0), vectors, inverse, coupling

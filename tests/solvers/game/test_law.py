@@ -54,5 +54,5 @@ def test_share_adds_a_last_atom_at_zero():
 def test_rows_are_grouped_only_while_groups_are_few():
     keys = [np.array([1.0, 2, 1, 2, 1]), np.array([0.0, 0, 0, 0, 5])]
     groups = group_rows(keys, most=3)
-    assert (groups.first.tolist(), groups.index.tolist()) == ([0, 1, 4], [0, 1, 0, 1, 2])
+    assert (groups.first.tolist(), groups.of_row.tolist()) == ([0, 1, 4], [0, 1, 0, 1, 2])
     assert group_rows(keys, most=2) is None

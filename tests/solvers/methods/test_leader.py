@@ -97,4 +97,4 @@ def test_a_minimum_in_a_corner_is_found_and_only_there_is_the_residual_small():
     assert (outcome.model.weights[0], outcome.learner_cost) == pytest.approx((2, 0.2), rel=1e-9)
     objective = Landscape(Arena.for_solving(game)).objective("stackelberg")
     assert objective(np.array([2.0])).residual > 0.01
-    assert corner_residual(objective, objective(np.array([2 + 1e-7])), 1e-10)[0] > 0.01
+    assert corner_residual(objective, objective(np.array([2 + 1e-7])), 1e-10) > 0.01

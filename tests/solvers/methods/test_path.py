@@ -65,6 +65,7 @@ AWKWARD = {
     "unscaled": plain_game(X=plain_game().X * [1e-4, 1, 1e3, 1e5] + [0, 50, 0, 0], intercept=True),
     "all zero": plain_game(X=np.zeros((24, 4))),
     "a prior for each row": plain_game(prior=Gamma(np.linspace(0.5, 3, 24), np.linspace(2, 1, 24))),
+    "nothing to lose": plain_game(3, 2, "smooth_hinge", y=-np.ones(3), intercept=True),
     "separable hinge": plain_game(8, 12, "smooth_hinge", l2=0.0, prior=Point(0.05)),
 }
 
