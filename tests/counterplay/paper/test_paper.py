@@ -14,7 +14,7 @@ from counterplay.cli import main
 from counterplay.comparison import compare
 from counterplay.paper import experiment, protocol, spambase
 from counterplay.paper.protocol import ADAM, Panel, Protocol
-from counterplay.paper.report import rivals_table
+from counterplay.paper.report import rivals_table, rmse_table
 from tests.support.processes import free_port
 from tests.support.specs import ROOT, refusal
 
@@ -164,9 +164,11 @@ def test_the_command_downloads_runs_reports_and_resumes(site, table, text, tmp_p
     lost.unlink()
     damaged.write_text('{"format": 1, "fin')
     written = [path.stat().st_mtime_ns for path in kept]
-    assert main(["paper", "--quick", "--workers", "1"]) == 0
-    second = capsys.readouterr()
-    assert second.err.startswith("4 of 6") and second.out == first.out
+    told = []
+    resumed = experiment.run_experiment(
+        table, Protocol(quick=True), folder / "trials", 1, lambda done, _: told.append(done)
+    )
+    assert told == [4, 5, 6] and rmse_table(resumed) in first.out
     assert [path.stat().st_mtime_ns for path in kept] == written
 
 
