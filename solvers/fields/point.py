@@ -62,7 +62,7 @@ class Point:
     def size(self) -> float:
         """What the gradient is measured against."""
         penalty = self.arena.metric.dual_norm(2 * self.arena.penalty * self.theta)
-        return float(np.sqrt(max(self.term_squares, 0) + penalty**2))
+        return math.hypot(math.sqrt(abs(self.term_squares)), penalty)
 
     @cached_property
     def multiplier(self) -> float:

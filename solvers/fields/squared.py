@@ -84,16 +84,16 @@ class SquaredField:
         c, mass = arena.law.take(data.first).nodes(level)
         self.c = np.ascontiguousarray(np.broadcast_to(c, (len(c), len(data.groups))).T)  # (G, K)
         self.mass = mass[:, 0]
+        self._powers = np.ones((5, 2, len(c)))  # of γ and of t; written anew at each use
 
     def _moments(self, c: Array, reach: float) -> list[list[float]]:
         """E[γ^i t^j] at [i][j], for i ≤ 3 and j ≤ 4."""
-        t = 1 / (1 + reach * c)
-        gamma, square = c * t, t * t
-        first = self.mass * gamma
-        second = first * gamma
-        left = np.array([self.mass, first, second, second * gamma])
-        right = np.array([np.ones_like(t), t, square, square * t, square * square])
-        moments: list[list[float]] = (left @ right.T).tolist()
+        powers = self._powers
+        t = np.reciprocal(1 + reach * c, out=powers[1, 1])
+        np.multiply(c, t, out=powers[1, 0])
+        np.multiply(powers[1], powers[1], out=powers[2])
+        np.multiply(powers[1:3], powers[2], out=powers[3:])
+        moments: list[list[float]] = ((powers[:4, 0] * self.mass) @ powers[:, 1].T).tolist()
         return moments
 
     def at(self, theta: Array, goal: Goal, tau: float = 1.0) -> Point:

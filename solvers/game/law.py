@@ -23,7 +23,7 @@ class Law:
 
     @cached_property
     def first_level(self) -> int:
-        return first_level(self.prior) if isinstance(self.prior, Continuous) else 0
+        return first_level(self._rule(1)[0]) if self.continuous else 0
 
     def take(self, rows: slice | Indices) -> "Law":
         prior = self.prior.take(rows)
@@ -90,5 +90,6 @@ class Law:
                 values, probabilities = self.prior.support()
                 return values, probabilities[:, None]
             assert isinstance(self.prior, Continuous)
-            self._rules[level] = smooth_rule(self.prior, level)
+            coarser = self._rules.get(level - 1)
+            self._rules[level] = smooth_rule(self.prior, level, coarser and coarser[0])
         return self._rules[level]

@@ -1,5 +1,7 @@
 """Rules for expectations over a continuous prior. Each level doubles the nodes."""
 
+import math
+from bisect import bisect
 from functools import cache
 
 import numpy as np
@@ -24,12 +26,22 @@ def _grid(level: int) -> tuple[Array, Array, Array]:
     return below, above, weights / weights.sum()
 
 
-def smooth_rule(prior: Continuous, level: int) -> tuple[Array, Array]:
-    """Tanh-sinh nodes in the quantile, 17 at level 0: values (K, n or 1) and weights (K, 1)."""
+def smooth_rule(prior: Continuous, level: int, coarser: Array | None) -> tuple[Array, Array]:
+    """Tanh-sinh nodes in the quantile, 17 at level 0: values (K, n or 1) and weights (K, 1).
+
+    `coarser` are the values of the level before, which are every other one of these.
+    """
     below, above, weights = _grid(level)
-    half = len(weights) // 2
-    values = np.vstack([prior.lower_quantile(below[:half]), prior.upper_quantile(above[half:])])
-    return np.clip(values, _SMALLEST, _LARGEST), weights
+    if coarser is not None:
+        below, above = below[1::2], above[1::2]
+    half = len(below) // 2
+    halves = prior.lower_quantile(below[:half]), prior.upper_quantile(above[half:])
+    values = np.concatenate(halves).clip(_SMALLEST, _LARGEST)
+    if coarser is None:
+        return values, weights
+    merged = np.empty((len(weights), values.shape[1]))
+    merged[::2], merged[1::2] = coarser, values
+    return merged, weights
 
 
 def split_rule(prior: Continuous, edges: Array, level: int, cuts: Array) -> tuple[Array, Array]:
@@ -56,10 +68,10 @@ def split_rule(prior: Continuous, edges: Array, level: int, cuts: Array) -> tupl
     return np.exp(log_c).reshape(-1, rows), weights.reshape(-1, rows)
 
 
-def first_level(prior: Continuous) -> int:
-    """The level that gives about six digits on smooth integrands: wider priors need more."""
-    tenth = np.full((1, 1), 0.1)
-    low, high = (
-        np.maximum(q(tenth), _SMALLEST) for q in (prior.lower_quantile, prior.upper_quantile)
-    )
-    return 1 + int(np.searchsorted([5.0, 12.0, 30.0], np.log(high / low).max()))
+def first_level(values: Array) -> int:
+    """The level that gives about six digits on smooth integrands: wider priors need more.
+
+    `values` are the nodes of level 1. The two used leave a tenth of the mass on either side.
+    """
+    width = math.log((values[19] / values[13]).max().clip(1, 1e300))
+    return 1 + bisect([6.0, 13.0, 30.0], width)

@@ -4,6 +4,7 @@ Residuals and steps are measured with M, so the units of the columns do not matt
 preconditions the matrix-free solves.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -44,10 +45,10 @@ class Metric(ABC):
         return self.diagonal * x
 
     def norm(self, step: Array) -> float:
-        return float(np.sqrt(max(step @ self.dot(step), 0)))
+        return math.sqrt(abs(step @ self.dot(step)))
 
     def dual_norm(self, gradient: Array) -> float:
-        return float(np.sqrt(abs(gradient @ self.solve(gradient))))
+        return math.sqrt(abs(gradient @ self.solve(gradient)))
 
 
 class DenseMetric(Metric):

@@ -18,7 +18,7 @@ from solvers.search.continuation import LONGEST_STEP, Homotopy, PathFollower
 from solvers.search.descent import descend, last
 from solvers.search.newton import polish
 from solvers.search.ordinary import least_among_equals, ordinary_fit
-from solvers.search.refine import refine
+from solvers.search.refine import SHARE_OF_TOLERANCE, refine
 
 _PATH_LOST = Notice(
     "path_lost",
@@ -66,9 +66,9 @@ def approach(run: Run) -> Generator[Step, None, Array]:
             yield Step(point.theta, point.residual, 0.9)
             if point.residual <= 1e-8:
                 break
-    # Steps from Gram matrices are nearly free, so those go on to the limit of rounding.
-    free = run.landscape.squared is not None and run.arena.design.direct
-    for nearer in polish(posted, point, 1e-13 if free else 1e-4):
+    # A draft made of Gram matrices is as good as the exact field, and takes no pass over the rows.
+    precise = run.landscape.squared is not None and run.arena.design.direct
+    for nearer in polish(posted, point, SHARE_OF_TOLERANCE * 1e-9 if precise else 1e-4):
         point = nearer
         yield Step(point.theta, point.residual, 0.9)
     return point.theta
@@ -81,17 +81,18 @@ def _follow(run: Run) -> Generator[Step, None, tuple[Point, bool]]:
     def homotopy(theta: Array, tau: float) -> Point:
         return field.at(theta, "bayes_nash", tau)
 
-    start = homotopy(least_among_equals(arena, run.ordinary, arena.ease), 0.0)
+    theta = least_among_equals(arena, run.ordinary, arena.ease)
     if isinstance(arena.game.constraint, MatrixBall):
         # Even at c = 0 the rows are pressed into the ball.
-        start = last(descend(lambda theta: homotopy(theta, 0.0), start, 1e-10), start)
-    point = homotopy(start.theta, 1.0)
+        pressed = partial(homotopy, tau=0.0)
+        theta = last(descend(pressed, start := pressed(theta), 1e-10), start).theta
+    point = homotopy(theta, 1.0)
     yield Step(point.theta, point.residual, 0.0)
-    if point.residual <= 1e-13 or arena.reach(start.theta) == 0:
+    if point.residual <= 1e-13 or arena.reach(theta) == 0:
         return point, True
-    first_tau = _first_tau(run, start.theta)
+    first_tau = _first_tau(run, theta)
     for caution in (1, 4):
-        follower = PathFollower(homotopy, start, LONGEST_STEP / caution, careful=caution > 1)
+        follower = PathFollower(arena, homotopy, theta, LONGEST_STEP / caution, careful=caution > 1)
         for waypoint in follower.follow(first_tau / caution**3):
             point = homotopy(waypoint.theta, 1.0)
             yield Step(point.theta, point.residual, 0.9 * waypoint.fraction)
@@ -136,7 +137,7 @@ def _loosen_spring(run: Run, stuck: Point) -> Generator[Step, None, Point]:
     """Tie θ to where it is by a spring and loosen it: almost every start leads to some root."""
     posted = partial(run.landscape.draft.at, goal="bayes_nash")
     homotopy, theta = _sprung(posted, stuck.theta), stuck.theta
-    for waypoint in PathFollower(homotopy, homotopy(theta, 0.0), careful=True).follow(1e-3):
+    for waypoint in PathFollower(run.arena, homotopy, theta, careful=True).follow(1e-3):
         theta = waypoint.theta
         yield Step(stuck.theta, stuck.residual, 0.9)
     return posted(theta)

@@ -1,10 +1,12 @@
 """Arclength continuation: follow the roots from τ = 0 to their first crossing of τ = 1."""
 
+import math
 from collections.abc import Callable, Generator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from solvers.arena import Arena
 from solvers.arrays import Array
 from solvers.fields.point import Point
 from solvers.linalg.systems import System
@@ -35,17 +37,19 @@ class _Ruler:
     def __init__(self, conditions: Conditions, x: Array) -> None:
         arena, theta = conditions.arena, x[: conditions.p]
         self._conditions = conditions
-        self._whitened = 1 / max(arena.metric.norm(theta) ** 2, 1e-300)
-        self._eased = arena.ease / max(arena.reach(theta), 1e-300) * (arena.reach(theta) > 0)
+        self._whitened = 0.5 / max(arena.metric.norm(theta) ** 2, 1e-300)
+        self._diagonal, reach = np.zeros(len(x)), arena.reach(theta)
+        self._diagonal[: len(theta)] = arena.ease * (0.5 / reach if reach > 1e-300 else 0)
+        self._diagonal[-1] = _TAU_WEIGHT**2 / 2
 
     def lower(self, x: Array) -> Array:
-        p, row = self._conditions.p, np.zeros(len(x))
-        row[:p] = self._whitened * self._conditions.arena.metric.dot(x[:p]) + self._eased * x[:p]
-        row[-1] = _TAU_WEIGHT**2 * x[-1]
-        return row / 2
+        """The row that measures how far a step goes along x."""
+        p, row = self._conditions.p, self._diagonal * x
+        row[:p] += self._whitened * self._conditions.arena.metric.dot(x[:p])
+        return row
 
     def length(self, x: Array) -> float:
-        return float(np.sqrt(abs(x @ self.lower(x))))
+        return math.sqrt(abs(x @ self.lower(x)))
 
 
 class _Corrected(NamedTuple):
@@ -64,12 +68,18 @@ class PathFollower:
     """Steps are rough and few while the path is tame. After trouble they are corrected in full."""
 
     def __init__(
-        self, homotopy: Homotopy, start: Point, longest: float = LONGEST_STEP, careful: bool = False
+        self,
+        arena: Arena,
+        homotopy: Homotopy,
+        start: Array,
+        longest: float = LONGEST_STEP,
+        careful: bool = False,
     ) -> None:
         """`start` is the root at τ = 0."""
         self._homotopy, self._longest = homotopy, longest
-        self._conditions = Conditions(start)
-        self._start = self._conditions.unknowns(start)
+        self._conditions = Conditions(arena, start)
+        multiplier = homotopy(start, 0.0).multiplier if arena.on_boundary(start) else 0.0
+        self._start = self._conditions.unknowns(start, multiplier)
         self._fixed = self._conditions.fixed_tau()
         # The sign that the determinant keeps along a path, through folds and corners alike.
         self._orientation = 1
@@ -203,7 +213,7 @@ class PathFollower:
         return system.solve(self._fixed, self._tolerance, guess)
 
     def _linearize(self, x: Array, last_row: Array) -> tuple[System, Array]:
-        point = self._homotopy(x[: self._conditions.p], float(np.exp(x[-1])))
+        point = self._homotopy(x[: self._conditions.p], math.exp(min(x[-1], 700)))
         return self._conditions.linearize(point, x, last_row)
 
 

@@ -158,7 +158,7 @@ def _normal(point: Point) -> Array | None:
 def _least_mix(
     solve: Callable[[Array], Array], gradients: Array, offsets: Array, normal: Array | None
 ) -> tuple[Array, Array]:
-    """The mix of the gradients, plus any of `normal`, of least ½ mix·solve(mix) + shares·offsets."""
+    """The mix of gradients, plus any of `normal`, of least ½ mix·solve(mix) + shares·offsets."""
     count = len(gradients)
     vectors = gradients if normal is None else np.vstack([gradients, normal])
     # An orthonormal basis keeps the small mix clear of the rounding of the large gradients.

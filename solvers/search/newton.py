@@ -17,18 +17,22 @@ from solvers.search.descent import forcing
 class Conditions:
     """Equations in x = (θ, ξ if there is a ball, log τ). The last one is the caller's."""
 
-    def __init__(self, point: Point) -> None:
-        self.arena: Arena = point.arena
+    def __init__(self, arena: Arena, theta: Array) -> None:
+        self.arena = arena
         self.p = self.arena.design.p
         self._ball = self.arena.radius < np.inf
         self.size = self.p + self._ball + 1
         self._unit = 1.0
-        if self._ball and (normal := self.arena.is_weight * point.theta).any():
+        if self._ball and (normal := arena.is_weight * theta).any():
             self._unit = float(normal @ normal / (normal @ self.arena.metric.solve(normal)))
 
-    def unknowns(self, point: Point, log_tau: float = 0.0) -> Array:
-        extra = [point.multiplier / self._unit or self._excess(point.theta)] if self._ball else []
-        return np.concatenate([point.theta, extra, [log_tau]])
+    def unknowns(self, theta: Array, multiplier: float) -> Array:
+        """At τ = 1."""
+        x = np.zeros(self.size)
+        x[: self.p] = theta
+        if self._ball:
+            x[self.p] = multiplier / self._unit or self._excess(theta)
+        return x
 
     def theta(self, x: Array) -> Array:
         """A feasible θ."""
@@ -68,11 +72,11 @@ def polish(
     objective: Objective, point: Point, goal: float, steps: int = 30
 ) -> Generator[Point, None, Point]:
     """Yields points of falling residual until it meets `goal` or no step helps."""
-    conditions = Conditions(point)
+    conditions = Conditions(point.arena, point.theta)
     for _ in range(steps):
         if not goal < point.residual < np.inf:
             break
-        x = conditions.unknowns(point)
+        x = conditions.unknowns(point.theta, point.multiplier)
         system, values = conditions.linearize(point, x, conditions.fixed_tau())
         step = system.solve(values, forcing(point.residual, goal))
         # Near the limit of rounding, a shorter step is no better than a whole one.
