@@ -1,6 +1,6 @@
 """Time reading a 100 MB CSV, beside pandas.read_csv on the same file.
 
-python -m benchmarks.upload [--megabytes 100] [--repeats 3]
+python -m benchmarks.upload [--megabytes 100] [--repeats 3] [--cpu]
 """
 
 import argparse
@@ -55,12 +55,12 @@ def write(path: Path, name: str, megabytes: float) -> None:
             make(random).to_csv(file, header=not file.tell(), index=False, na_rep="NA", **dialect)
 
 
-def fastest(work: Callable[[], object], repeats: int) -> float:
+def fastest(work: Callable[[], object], repeats: int, clock: Callable[[], float]) -> float:
     seconds = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         work()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(clock() - start)
     return min(seconds)
 
 
@@ -68,7 +68,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=float, default=100)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--cpu", action="store_true", help="count the CPU time of all threads")
     arguments = parser.parse_args()
+    clock = time.process_time if arguments.cpu else time.perf_counter
     print(f"| File | Counterplay | pandas.read_csv | Ratio (target: {TARGET_RATIO} at most) |")
     print("|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
@@ -79,8 +81,8 @@ def main() -> None:
             expected = pd.read_csv(path, **dialect).select_dtypes("number")
             np.testing.assert_allclose(table.numbers, expected, rtol=1e-12)
             del table, expected
-            ours = fastest(partial(read_table, path), arguments.repeats)
-            theirs = fastest(partial(pd.read_csv, path, **dialect), arguments.repeats)
+            ours = fastest(partial(read_table, path), arguments.repeats, clock)
+            theirs = fastest(partial(pd.read_csv, path, **dialect), arguments.repeats, clock)
             print(f"| {name} | {ours:.2f} s | {theirs:.2f} s | {ours / theirs:.2f} |")
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.datasets.matching import match_names, suggest
+from app.datasets.names import NumberedNames
 from app.datasets.table import Table
 from app.datasets.wording import counted, listed, quoted
 from app.errors import InvalidInput
@@ -29,8 +30,8 @@ class Schema:
 
     def align(self, table: Table, pointer: str) -> tuple[Indices, list[Notice]]:
         """For each training column its index in `table`, or ABSENT or ZERO."""
-        if table.indexed:
-            return self._by_feature_index(table)
+        if table.indexed and isinstance(table.names, NumberedNames):
+            return self._by_feature_index(table.names)
         if not table.named:
             return self._by_position(table, pointer)
         if table.names == self.names:
@@ -43,7 +44,7 @@ class Schema:
             message = "The training table had no header, so columns were matched by position."
             return self._by_position(table, pointer)[0], [Notice("columns_by_position", message)]
         names = listed((quoted(self.names[index]) for index in lacking), len(lacking))
-        unused = [table.names[index] for index in np.setdiff1d(np.arange(len(table.names)), found)]
+        unused = [table.names[index] for index in _unused(len(table.names), found)]
         hint = f" Of the columns it does not know: {suggest(self.names[lacking[0]], unused)}"
         raise InvalidInput.at(
             pointer,
@@ -84,22 +85,27 @@ class Schema:
             f"Give {names} in that order, or give the columns names.",
         )
 
-    def _by_feature_index(self, table: Table) -> tuple[Indices, list[Notice]]:
+    def _by_feature_index(self, given: NumberedNames) -> tuple[Indices, list[Notice]]:
         features = self._without(self.label)
         # In a model of any other kind of table, index 1 is the first column that isn't the label.
-        first = 0 if "x0" in table.names[:2] else 1
-        wanted = [
-            self.names[index] if self.indexed else f"x{position + first}"
-            for position, index in enumerate(features.tolist())
-        ]
-        positions = {name: index for index, name in enumerate(table.names)}
+        numbers, label = np.arange(len(features)) + given.numbers.start, 0
+        if self.indexed and isinstance(self.names, NumberedNames):
+            numbers = features - 1 + self.names.numbers.start
+            label = given.position(self.names[self.label or 0])
+        positions = given.positions(numbers)
         found = np.full(len(self.names), ABSENT)
-        found[features] = [positions.get(name, ZERO) for name in wanted]
+        found[features] = np.where(positions < 0, ZERO, positions)
         if self.label is not None:
-            found[self.label] = positions.get(self.names[self.label], 0) if self.indexed else 0
-        unknown = np.setdiff1d(np.arange(1, len(table.names)), found)
+            found[self.label] = label
+        if self.indexed:
+            found[0] = 0
+        unknown = _unused(len(given), np.append(found, 0))
         if not len(unknown):
             return found, []
-        names = listed((table.names[index] for index in unknown), len(unknown))
+        names = listed((given[index] for index in unknown), len(unknown))
         message = f"The model has no weight for these features, so it ignores them: {names}."
         return found, [Notice("unknown_features", message)]
+
+
+def _unused(width: int, found: Indices) -> Indices:
+    return np.delete(np.arange(width), found[found >= 0])

@@ -8,7 +8,8 @@ from typing import IO, Any
 import numpy as np
 
 from app.datasets.columns import Column, TextColumn
-from app.datasets.table import Table, count_missing, default_names
+from app.datasets.names import NumberedNames
+from app.datasets.table import Table, count_missing
 from app.datasets.wording import counted, quoted
 from app.errors import InvalidInput
 from solvers.arrays import Matrix
@@ -23,16 +24,17 @@ def from_arrays(
     """
     numbers = _matrix(X, pointer)
     rows, width = numbers.shape
-    all_names = default_names(width) if names is None else _checked_names(names, width, pointer)
+    given = [] if names is None else _checked_names(names, width, pointer)
     apart: dict[int, Column] = {}
+    beside = []
     if y is not None:
         apart[width] = _label(y, rows, pointer)
-        label, taken = "y", set(all_names)
-        while label in taken:
+        label = "y"
+        while label in given:
             label += "_"
-        all_names.append(label)
+        beside.append(label)
     return Table(
-        names=all_names,
+        names=NumberedNames(range(width), after=beside) if names is None else given + beside,
         numbers=numbers,
         apart=apart,
         missing=count_missing(numbers, apart),

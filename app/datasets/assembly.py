@@ -51,25 +51,20 @@ def assemble(grid: Grid, options: ReadOptions) -> tuple[Table, Mark]:
     "".join(given).encode()  # JSON can spell half a character, which nothing could store
     given = given or [""] * len(grid.columns)
     names = _unique_names(given, grid.notices)
-    parsed = _parse_columns(grid, names, options)
+    parsed, matrix = _parse_columns(grid, names, options)
     numbers = {index: item for index, item in enumerate(parsed) if isinstance(item, Numerals)}
-    values, decimal = _settle_decimals(grid, names, numbers, options.decimal)
-
-    matrix = np.empty((len(grid.columns[0]), len(numbers)), order="F")
-    codes = [code for code in map(as_number, options.missing_values) if code is not None]
-    columns: dict[int, Column] = {}
-    for slot, index in enumerate(numbers):
-        columns[index] = column = matrix[:, slot]
-        column[:] = values[index]
-        if codes:
-            column[np.isin(column, codes)] = np.nan
+    decimal = _settle_decimals(grid, names, numbers, options.decimal)
+    if codes := [code for code in map(as_number, options.missing_values) if code is not None]:
+        for item in numbers.values():
+            item.values[np.isin(item.values, codes)] = np.nan
+    columns: dict[int, Column] = {index: item.values for index, item in numbers.items()}
     texts: dict[int, Column] = {}
     merged: dict[int, str] = {}
     for index, item in enumerate(parsed):
         if isinstance(item, Words):
             texts[index], merged[index] = _text_column(item, options.keep_case)
     reasons = {
-        index: reason_to_leave_out(given[index] or None, column, index == 0)
+        index: reason_to_leave_out(given[index] if grid.names else None, column, index == 0)
         for index, column in sorted((columns | texts).items())
     }
     table = Table(
@@ -114,41 +109,63 @@ def _unique_names(given: Sequence[str], notices: list[Notice]) -> list[str]:
     return names
 
 
-def _parse_columns(grid: Grid, names: list[str], options: ReadOptions) -> list[Numerals | Words]:
+def _parse_columns(
+    grid: Grid, names: list[str], options: ReadOptions
+) -> tuple[list[Numerals | Words], Array]:
+    """Each column, and the matrix of which the values of the number columns are views."""
     outline = Table(names, np.empty((0, len(names))), {}, np.zeros(len(names), dtype=np.int64))
     as_text = {outline.find(key, "/text_columns") for key in options.text_columns}
     declared = pa.array(["", *(value.strip() for value in options.missing_values)])
     missing = pa.concat_arrays([declared, pa.array(sorted(spelling.MISSING))])
 
-    def parse(index: int) -> Numerals | Words:
+    def parse(index: int) -> Numerals | Words | None:
+        """None for numbers that need no parsing."""
         cells = grid.columns[index]
         if index in as_text or pa.types.is_dictionary(cells.type):
             return numerals.to_words(cells, declared)
         if pa.types.is_primitive(cells.type):
-            return _finite(numerals.to_numpy(cells), grid.decimal)
+            return None
         return numerals.read_column(cells, missing, options.decimal)
 
-    if len(grid.columns[0]) < _ROWS_WORTH_THREADS:
-        return [parse(index) for index in range(len(names))]
+    def place(index: int) -> Numerals | Words:
+        item = parsed[index]
+        if isinstance(item, Words):
+            return item
+        values = matrix[:, slots[index] - 1]
+        if item is None:
+            return _copy_finite(grid.columns[index], values, grid.decimal)
+        values[:] = item.values
+        return replace(item, values=values)
+
+    rows, indices = len(grid.columns[0]), range(len(names))
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        return list(pool.map(parse, range(len(names))))
+        each: Callable[..., Any] = map if rows < _ROWS_WORTH_THREADS else pool.map
+        parsed: list[Numerals | Words | None] = list(each(parse, indices))
+        slots = np.cumsum([not isinstance(item, Words) for item in parsed])
+        matrix = np.empty((rows, slots[-1]), order="F")
+        return list(each(place, indices)), matrix
 
 
-def _finite(values: Array, decimal: Mark | None) -> Numerals:
+def _copy_finite(cells: Any, values: Array, decimal: Mark | None) -> Numerals:
+    """Chunk by chunk, so that no whole column is built only to be copied."""
+    end = 0
+    for chunk in getattr(cells, "chunks", [cells]):
+        start, end = end, end + len(chunk)
+        values[start:end] = numerals.to_numpy(chunk)
     marks = frozenset([decimal] if decimal else [])
     infinite = np.isinf(values)
     if not infinite.any():
         return Numerals(values, marks)
     strays = TextColumn.sorted_from(np.where(infinite, values > 0, -1), ["-inf", "inf"])
-    return Numerals(np.where(infinite, np.nan, values), marks, strays=strays)
+    values[infinite] = np.nan
+    return Numerals(values, marks, strays=strays)
 
 
 def _settle_decimals(
     grid: Grid, names: list[str], numbers: dict[int, Numerals], option: Mark | None
-) -> tuple[dict[int, Array], Mark]:
+) -> Mark:
     """Read 1.234 and 1,234 by the option, or else by their column, or else by the whole file."""
     in_file = frozenset[Mark]().union(*(item.marks for item in numbers.values()))
-    values = {index: item.values for index, item in numbers.items()}
     as_thousands = []
     for index, item in numbers.items():
         if item.with_comma is None:
@@ -165,9 +182,9 @@ def _settle_decimals(
                 'Set decimal to "." or "," to say which is the decimal mark.',
             )
         if mark == ",":
-            values[index] = item.with_comma
+            item.values[:] = item.with_comma
         if mark not in cell and not option:
-            as_thousands.append(f"{where} is {number_text(values[index][row])}")
+            as_thousands.append(f"{where} is {number_text(item.values[row])}")
     if as_thousands:
         message = (
             f"Read with thousands separators: {listed(as_thousands, len(as_thousands))}. "
@@ -181,7 +198,7 @@ def _settle_decimals(
             f"marks in {listed(commas, len(commas))}. If they are not, set text_columns."
         )
         grid.notices.append(Notice("mixed_decimal_marks", message))
-    return values, option or ("," if in_file == {","} else ".")
+    return option or ("," if in_file == {","} else ".")
 
 
 def _likely_mark(
@@ -214,6 +231,13 @@ def _text_column(words: Words, keep_case: bool) -> tuple[TextColumn, str]:
     return TextColumn.sorted_from(words.codes, levels), example
 
 
+def _with_unit(column: TextColumn) -> str | None:
+    """An example, if the column holds measurements such as "22.8 km"."""
+    sample = column.levels[:: max(1, len(column.levels) // 50)]
+    found = [level for level in sample if spelling.has_unit(level)]
+    return found[0] if len(found) > max(10, 0.8 * len(sample)) else None
+
+
 def _report_words(grid: Grid, table: Table, parsed: Sequence[Numerals | Words]) -> None:
     def cells(index: int, column: TextColumn, rows: Indices) -> str:
         texts = column.take(rows[:MOST_LISTED]).tolist()
@@ -233,6 +257,12 @@ def _report_words(grid: Grid, table: Table, parsed: Sequence[Numerals | Words]) 
             found = cells(index, table.text(index), item.odd_rows)
             remedy = "So it is a text column. For numbers, list those words in missing_values."
             notices.append(Notice("numbers_as_text", f"{found} {remedy}"))
+        elif isinstance(item, Words) and (example := _with_unit(table.text(index))):
+            message = (
+                f"{quoted(table.names[index])} is a text column, because its numbers have a unit, "
+                f"as in {quoted(example)}. To use them as numbers, remove the unit."
+            )
+            notices.append(Notice("numbers_as_text", message))
     most = 4 * MOST_LISTED
     if len(notices) > most:
         more = f"{len(notices) - most:,} more columns mix numbers and words."

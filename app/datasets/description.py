@@ -1,6 +1,7 @@
 """What a user is told about a table that was read."""
 
-from typing import Literal
+from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -31,16 +32,21 @@ class ReadAs(BaseModel):
     sheet: str | None = None
 
 
-class ColumnDescription(BaseModel):
+# Not a model, as those take ten times as long to make, and a sparse table has very many columns.
+@dataclass(slots=True)
+class ColumnDescription:
+    """One column of a table."""
+
     name: str
     type: Literal["number", "text"]
-    missing: int = Field(description="How many rows have no value.")
-    categories: int | None = Field(
-        default=None, description="How many distinct values a text column has."
-    )
-    left_out: LeftOut | None = Field(
-        default=None, description="Why the column is no feature unless `data.features` lists it."
-    )
+    missing: Annotated[int, Field(description="How many rows have no value.")]
+    categories: Annotated[
+        int | None, Field(description="How many distinct values a text column has.")
+    ] = None
+    left_out: Annotated[
+        LeftOut | None,
+        Field(description="Why the column is no feature unless `data.features` lists it."),
+    ] = None
 
 
 class TableDescription(BaseModel):
@@ -60,12 +66,13 @@ class TableDescription(BaseModel):
 
 def describe(table: Table, read_as: ReadAs, notices: list[Notice]) -> TableDescription:
     columns = []
-    for index, missing in enumerate(table.missing[:_MOST_LISTED_COLUMNS].tolist()):
+    counts = table.missing[:_MOST_LISTED_COLUMNS].tolist()
+    for index, (name, missing) in enumerate(zip(table.names, counts, strict=False)):
         column = table.apart.get(index)
         categories = len(column.levels) if isinstance(column, TextColumn) else None
         columns.append(
             ColumnDescription(
-                name=table.names[index],
+                name=name,
                 type="number" if categories is None else "text",
                 missing=missing,
                 categories=categories,

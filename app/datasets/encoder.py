@@ -6,12 +6,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.datasets import gaps, matrix
 from app.datasets.alignment import ABSENT, Schema
 from app.datasets.columns import Column, Rows, TextColumn, recode, take
 from app.datasets.gaps import Missing
 from app.datasets.matching import as_number, match_levels, match_names, suggest
+from app.datasets.names import NumberedNames, pack_names, take_names, unpack_names
 from app.datasets.packing import require_version
 from app.datasets.table import Table
 from app.datasets.wording import counted, listed, quoted
@@ -19,7 +21,7 @@ from app.errors import InvalidInput
 from solvers.arrays import Array, Indices, Matrix
 from solvers.outcome import Notice
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 # X is built sparse when it would have more cells than this and nearly all are indicators.
 _MOST_DENSE_CELLS = 50_000_000
 
@@ -43,7 +45,7 @@ class Encoder:
     @classmethod
     def for_features(cls, names: Sequence[str]) -> "Encoder":
         """The encoder of a matrix that was given as it is. It refuses missing values."""
-        schema = Schema(list(names), True, False, np.arange(len(names)), None, {})
+        schema = Schema(names, True, False, np.arange(len(names)), None, {})
         return cls(schema, {}, np.zeros(len(names)), "error")
 
     @property
@@ -51,14 +53,16 @@ class Encoder:
         return None if self.schema.label is None else self.schema.names[self.schema.label]
 
     @cached_property
-    def sources(self) -> list[str]:
+    def sources(self) -> Sequence[str]:
         """The names of the columns that give features."""
-        return [self.schema.names[index] for index in self.schema.sources.tolist()]
+        return take_names(self.schema.names, self.schema.sources)
 
     @cached_property
-    def feature_names(self) -> list[str]:
+    def feature_names(self) -> Sequence[str]:
+        if not self.categories:
+            return self.sources
         names: list[str] = []
-        taken = set(self.schema.names) if self.categories else set()
+        taken = set(self.schema.names)
         for index, source in zip(self.schema.sources.tolist(), self.sources, strict=True):
             if index not in self.categories:
                 names.append(source)
@@ -126,41 +130,43 @@ class Encoder:
         columns = {field: take(table.column(index), chosen) for field, index in needed.items()}
         return Encoded(X, kept, columns.pop("", None), columns, warnings)
 
-    def to_json(self) -> dict[str, Any]:
-        return {
+    def pack(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+        document = {
             "version": _FORMAT_VERSION,
-            "columns": list(self.schema.names),
+            "columns": pack_names(self.schema.names),
             "named": self.schema.named,
             "indexed": self.schema.indexed,
-            "sources": self.schema.sources.tolist(),
             "label": self.schema.label,
             "reserved": dict(self.schema.reserved),
             "categories": [[index, list(levels)] for index, levels in self.categories.items()],
-            "means": self.means.tolist(),
             "missing": self.missing,
         }
+        return document, {"encoder_sources": self.schema.sources, "encoder_means": self.means}
 
     @classmethod
-    def from_json(cls, document: Mapping[str, Any]) -> "Encoder":
+    def unpack(cls, document: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> "Encoder":
         require_version(document, _FORMAT_VERSION, "model")
+        if document["version"] == 1:
+            arrays = {f"encoder_{name}": np.array(document[name]) for name in ("sources", "means")}
         schema = Schema(
-            names=document["columns"],
+            names=unpack_names(document["columns"]),
             named=document["named"],
             indexed=document["indexed"],
-            sources=np.array(document["sources"], dtype=np.intp),
+            sources=np.asarray(arrays["encoder_sources"], dtype=np.intp),
             label=document["label"],
             reserved=document["reserved"],
         )
-        means = np.array(document["means"], dtype=np.float64)
+        means = np.asarray(arrays["encoder_means"])
         return cls(schema, dict(document["categories"]), means, document["missing"])
 
     @cached_property
-    def _known(self) -> list[str]:
-        return [*self.schema.names, *(self.feature_names if self.categories else ())]
+    def _known(self) -> Sequence[str]:
+        return [*self.schema.names, *self.feature_names] if self.categories else self.schema.names
 
     @cached_property
     def _by_name(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self._known)}
+        known = () if isinstance(self._known, NumberedNames) else self._known
+        return {name: index for index, name in enumerate(known)}
 
     @cached_property
     def _spans(self) -> Indices:
@@ -170,6 +176,8 @@ class Encoder:
         widths = widths[self.schema.sources]
         spans = np.zeros((len(self.schema.names), 2), dtype=np.intp)
         spans[self.schema.sources] = np.column_stack([widths.cumsum() - widths, widths.cumsum()])
+        if not self.categories:
+            return spans
         return np.vstack([spans, np.arange(len(self.means))[:, None] + [0, 1]])
 
     def _is_encoded(self, table: Table) -> bool:
@@ -205,7 +213,7 @@ class Encoder:
         """The table with each source as numbers or as text, whichever it was in training."""
         as_text = {int(found[index]) for index in self.categories if found[index] >= 0}
         texts = [index for index, column in table.apart.items() if isinstance(column, TextColumn)]
-        as_numbers = set(np.intersect1d(texts, found[self.schema.sources]).astype(int).tolist())
+        as_numbers = set(gaps.among(texts, found[self.schema.sources]))
         changed: dict[int, Column] = {index: table.text(index) for index in as_text - set(texts)}
         changed |= {index: _numbers(table, index, pointer) for index in as_numbers - as_text}
         return table.with_columns(changed) if changed else table

@@ -1,6 +1,6 @@
 """Missing values: count them, and drop or refuse the rows that have them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -19,6 +19,11 @@ Missing: TypeAlias = Literal["mean", "drop", "error"]
 
 def row_indices(table: Table, rows: Rows) -> Indices:
     return np.arange(table.rows)[rows]
+
+
+def among(few: Iterable[int], many: Indices) -> list[int]:
+    """Those of a few columns that are among many, in order, without sorting the many."""
+    return sorted(set(many[np.isin(many, np.fromiter(few, np.intp))].tolist()))
 
 
 def count_gaps(table: Table, columns: Indices, rows: Rows) -> NDArray[np.int64]:
@@ -64,9 +69,10 @@ def usable_rows(
     pointer: str,
 ) -> tuple[Rows, list[Notice]]:
     """The rows that have every `needed` column and, unless means fill in, every source."""
-    columns = np.unique(np.array(needed, dtype=np.intp))
-    if missing != "mean":
-        columns = np.union1d(columns, sources)
+    columns = np.array(needed, dtype=np.intp)
+    columns = np.flatnonzero(
+        np.bincount(columns if missing == "mean" else np.append(columns, sources))
+    )
     if missing == "error":
         refuse_gaps(table, columns, rows, pointer)
     counts = count_gaps(table, columns, rows)
@@ -95,7 +101,7 @@ def stray_notices(table: Table, columns: Indices, rows: Rows) -> list[Notice]:
     """Name the words that stand for missing values in these number columns."""
     cells: list[str] = []
     total = 0
-    for index in np.intersect1d(list(table.strays), columns).astype(int).tolist():
+    for index in among(table.strays, columns):
         words = table.strays[index]
         found = row_indices(table, rows)[words.codes[rows] >= 0]
         total += len(found)

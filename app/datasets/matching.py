@@ -4,6 +4,7 @@ import difflib
 import unicodedata
 from collections.abc import Sequence
 
+from app.datasets.names import NumberedNames
 from app.datasets.wording import listed, number_text, quoted
 
 # Beyond this many names a search for a near miss takes longer than it is worth.
@@ -27,6 +28,8 @@ def as_number(text: str) -> float | None:
 
 def match_names(wanted: Sequence[str], known: Sequence[str]) -> list[int]:
     """The position of each wanted name, exactly or else in another letter case; -1 if absent."""
+    if isinstance(known, NumberedNames):
+        return [known.position(fold(name)) for name in wanted]
     exact = {name: position for position, name in enumerate(known)}
     found = [exact.get(name, -1) for name in wanted]
     if -1 in found:

@@ -15,6 +15,9 @@ from solvers.arrays import Array, Indices
 Strings: TypeAlias = Any  # a pyarrow array of strings, chunked or not
 Mark: TypeAlias = Literal[".", ","]
 _SAMPLE = 32
+_MANY = 2_000
+_ODD_MIXER = np.uint64(0x9E3779B97F4A7C15)
+_ACCOUNTING_ZERO = f"^(?:(?:{spelling.CURRENCY}) *-|- *(?:{spelling.CURRENCY}))$"
 _SPACED_THOUSANDS = f"^[+-]?[0-9]{{1,3}}(?:['’{spelling.SPACE}][0-9]{{3}})+(?:[.,][0-9]+)?$"
 
 
@@ -68,10 +71,27 @@ def to_words(cells: Strings, missing: Strings) -> Words:
 
 
 def _coded(cells: Strings) -> Words:
-    coded = pc.dictionary_encode(cells.cast(pa.large_string()))
+    cells = cells.cast(pa.large_string())
+    if len(cells) > _MANY == len(cells.slice(0, _MANY).unique()) and not cells.null_count:
+        cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+        if _ends_all_differ(cells):
+            return Words(np.arange(len(cells), dtype=np.int32), cells)
+    coded = pc.dictionary_encode(cells)
     if isinstance(coded, pa.ChunkedArray):
         coded = coded.combine_chunks()
     return Words(coded.indices.fill_null(-1).to_numpy(), coded.dictionary)
+
+
+def _ends_all_differ(cells: Strings) -> bool:
+    """Proves identifiers distinct by their first and last 8 bytes, far quicker than hashing."""
+    _, offsets, data = cells.buffers()
+    bounds = np.frombuffer(offsets, np.int64, len(cells) + 1, 8 * cells.offset)
+    padded = np.pad(np.frombuffer(data, np.uint8), 8)
+    eight_before = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
+    foreign_bits = 8 * np.maximum(8 - np.diff(bounds), 0).astype(np.uint64)
+    first, last = eight_before[bounds[:-1] + 8], eight_before[bounds[1:]]
+    keys = np.sort((first << foreign_bits) * _ODD_MIXER + (last >> foreign_bits))
+    return bool((keys[1:] != keys[:-1]).all())
 
 
 def to_numpy(array: Any) -> NDArray[Any]:
@@ -115,12 +135,17 @@ def _matches(cells: Strings, pattern: str) -> NDArray[np.bool_]:
 def _read_levels(words: Words, decimal: Mark | None) -> Numerals | Words:
     """The thorough way: try each distinct cell under both conventions."""
     codes, levels = words.codes, words.levels
-    tally = np.bincount(codes + 1, minlength=len(levels) + 1)[1:]
-    likely = _matches(levels, spelling.NUMERAL)
+    if len(levels) > max(_MANY, len(codes) / 2):
+        spread = levels.take(np.arange(0, len(levels), len(levels) // _MANY))
+        if not _matches(spread, spelling.NUMERAL).any():
+            return words  # identifiers or free text, too many to try one by one
+    spelt = pc.replace_substring_regex(levels, _ACCOUNTING_ZERO, "0")
+    likely = _matches(spelt, spelling.NUMERAL)
     if not likely.any():
         return words
+    tally = np.bincount(codes + 1, minlength=len(levels) + 1)[1:]
     point, comma, percent = (np.full(len(levels), np.nan) for _ in range(3))
-    bare, percent[likely] = _strip_signs(levels.filter(likely))
+    bare, percent[likely] = _strip_signs(spelt.filter(likely))
     scale = np.where(percent[likely], 100.0, 1.0)
     point[likely] = _parse(bare, spelling.WITH_POINT, thousands=",") / scale
     comma[likely] = _parse(bare, spelling.WITH_COMMA, thousands=".") / scale

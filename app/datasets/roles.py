@@ -28,6 +28,7 @@ _DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d\d){1,2}|\d{4}年\d\d?月\d\d?日"
     r"|(?:19|20)\d\d[-/](?:0\d|1[012])|\d{8}t\d{6}z?"
+    r"|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[ -](?:\d\d){1,2}"
     rf"|\d\d?(?:st|nd|rd|th|\.)?[ -]?{_MONTH},?[ -]?\d{{2,4}}"
     rf"|{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d{{4}})"
     rf"(?:(?:t|,? ){_TIME})?|{_TIME}",
@@ -44,7 +45,7 @@ _DESCRIPTIONS: dict[LeftOut, str] = {
 
 
 def reason_to_leave_out(name: str | None, column: Column, is_first: bool) -> LeftOut | None:
-    """`name` is None for a column that the file gave no name."""
+    """`name` is None in a table without a header."""
     if isinstance(column, TextColumn):
         return _text_reason(name, column)
     return _number_reason(name, column, is_first)
@@ -71,7 +72,8 @@ def _number_reason(name: str | None, values: Array, is_first: bool) -> LeftOut |
         low, high = np.nanmin(values), np.nanmax(values)
         if any(first <= low and high <= last for first, last in _DATE_RANGES):
             return "date"
-    named_counter = bool(name and _COUNTER_NAME.fullmatch(name))
+    # pandas and R leave the name of their index blank, and its order is lost in a shuffle.
+    named_counter = bool(_COUNTER_NAME.fullmatch(name or "")) or (name == "" and is_first)
     named_identifier = bool(name and _IDENTIFIER_NAME.fullmatch(name))
     unnamed_first = name is None and is_first
     enough = len(values) >= _FEWEST_ROWS

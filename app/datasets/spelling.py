@@ -30,6 +30,7 @@ WITH_COMMA = (
 _DOUBTFUL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMERAL = re.compile(NUMERAL)
 _DOTTED_DATE = re.compile(r"\d+\.\d\d?\.\d+")
+_WITH_UNIT = re.compile(r"[-+]?[0-9][0-9.,]*(?: [^\d\s]{1,8}|[kcm]?[gml]|[kKM]|°[CF]?)")
 
 
 def is_numeral(cell: str) -> bool:
@@ -38,6 +39,10 @@ def is_numeral(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     return cell not in MISSING and cell.lower() not in PLACEHOLDERS and not is_numeral(cell)
+
+
+def has_unit(cell: str) -> bool:
+    return bool(_WITH_UNIT.fullmatch(cell))
 
 
 def is_doubtful(cell: str) -> bool:

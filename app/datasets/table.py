@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from app.datasets import packing
 from app.datasets.columns import Column, TextColumn, is_missing
 from app.datasets.matching import match_names, suggest
+from app.datasets.names import NumberedNames, pack_names, unpack_names
 from app.datasets.wording import counted, number_text, quoted
 from app.errors import InvalidInput
 from solvers.arrays import Indices, Matrix
 from solvers.outcome import Notice
 
-__all__ = ["LeftOut", "Notice", "Table", "TextColumn", "count_missing", "default_names"]
+__all__ = ["LeftOut", "Notice", "Table", "TextColumn", "count_missing"]
 
 LeftOut: TypeAlias = Literal[
     "row_number", "identifier", "date", "free_text", "many_categories", "empty"
@@ -123,7 +124,9 @@ class Table:
 
     @cached_property
     def _positions(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.names)}
+        """To find many names quickly. Numbered ones need no such help."""
+        listed = () if isinstance(self.names, NumberedNames) else self.names
+        return {name: index for index, name in enumerate(listed)}
 
     def pack(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         """A JSON document and plain arrays, from which `unpack` rebuilds the table."""
@@ -132,7 +135,7 @@ class Table:
         layout, arrays = packing.pack_matrix(self.numbers)
         document = {
             "version": _FORMAT_VERSION,
-            "names": list(self.names),
+            "names": pack_names(self.names),
             "layout": layout,
             "shape": [int(size) for size in self.numbers.shape],
             "text_columns": list(texts),
@@ -157,7 +160,7 @@ class Table:
         for index in document["number_columns_apart"]:
             apart[index] = np.asarray(arrays[f"column_{index}"])
         return cls(
-            names=document["names"],
+            names=unpack_names(document["names"]),
             numbers=packing.unpack_matrix(document["layout"], document["shape"], arrays),
             apart=apart,
             missing=np.asarray(arrays["missing"]),
@@ -167,10 +170,6 @@ class Table:
             strays={index: next(texts) for index in document["stray_columns"]},
             left_out=dict(document["left_out"]),
         )
-
-
-def default_names(count: int) -> list[str]:
-    return [f"x{index}" for index in range(count)]
 
 
 def count_missing(numbers: Matrix, apart: Mapping[int, Column]) -> NDArray[np.int64]:

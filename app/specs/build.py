@@ -56,7 +56,7 @@ class Problem:
 
     @property
     def feature_names(self) -> list[str]:
-        return self.source.feature_names
+        return list(self.source.feature_names)
 
     def game_for(self, rows: Indices) -> Game:
         """The same game on other rows of the data, encoded as the training rows were."""
@@ -73,7 +73,7 @@ class Problem:
         if error.cell is None:
             return InvalidInput.at(pointer, error.message)
         row, feature = map(int, error.cell)
-        kept, name = self.source.training.kept, self.feature_names[feature]
+        kept, name = self.source.training.kept, self.source.feature_names[feature]
         row = row if kept is None else int(kept[row])
         if isinstance(self.spec.data.X, np.ndarray):
             pointer = pointer_to("/data/X", row, self.source.names.index(name))

@@ -35,7 +35,7 @@ def feature_costs(
         costs[feature] = np.inf
         if not 0 <= feature < len(source.names) or source.names[feature] != names[feature]:
             displaced.append(names[feature])
-    if displaced and list(source.names) != names:
+    if displaced and source.names != names:
         message = (
             "Indices in adversary.immutable count features, not the data's columns: they hold "
             f"{show_some(displaced)} fixed. Give column names to be sure."

@@ -1,12 +1,13 @@
 """What is kept of a solved game, to score and to attack rows later."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from app.datasets.encoder import Encoder
+from app.datasets.names import pack_names, unpack_names
 from app.datasets.packing import require_version
 from app.specs.labels import Labels
 from app.specs.packing import Arrays, Packed, pack, unpack
@@ -21,7 +22,7 @@ VERSION = 1
 @dataclass(frozen=True, eq=False)
 class Fitted:
     model: Model
-    feature_names: list[str]
+    feature_names: Sequence[str]
     encoder: Encoder | None  # None for inline data
     labels: Labels | None
     learner_loss: str
@@ -45,6 +46,10 @@ class Fitted:
             arrays.update(
                 matrices=self.strategy.matrices, probabilities=self.strategy.probabilities
             )
+        encoder = None
+        if self.encoder is not None:
+            encoder, encoder_arrays = self.encoder.pack()
+            arrays |= encoder_arrays
         document = {
             "version": VERSION,
             "model": {
@@ -53,8 +58,8 @@ class Fitted:
                 "seed": int(model.seed),
                 "samples": None if model.samples is None else int(model.samples),
             },
-            "feature_names": self.feature_names,
-            "encoder": None if self.encoder is None else self.encoder.to_json(),
+            "feature_names": pack_names(self.feature_names),
+            "encoder": encoder,
             "labels": None if self.labels is None else asdict(self.labels),
             "learner_loss": self.learner_loss,
             "adversary": adversary,
@@ -76,8 +81,8 @@ class Fitted:
             strategy = Strategy(np.asarray(arrays["matrices"]), np.asarray(arrays["probabilities"]))
         return cls(
             model=Model(**vectors, **document["model"]),
-            feature_names=document["feature_names"],
-            encoder=None if document["encoder"] is None else Encoder.from_json(document["encoder"]),
+            feature_names=unpack_names(document["feature_names"]),
+            encoder=document["encoder"] and Encoder.unpack(document["encoder"], arrays),
             labels=None if document["labels"] is None else Labels(**document["labels"]),
             learner_loss=document["learner_loss"],
             adversary=adversary,

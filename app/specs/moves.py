@@ -1,5 +1,6 @@
 """The adversary's answer to a fitted model, a page at a time."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -67,9 +68,11 @@ def rank_one_of(response: Attack | None, start: int, stop: int) -> dict[str, Any
     }
 
 
-def as_page(names: list[str], page: range, total: int, form: str, content: Any) -> dict[str, Any]:
+def as_page(
+    names: Sequence[str], page: range, total: int, form: str, content: Any
+) -> dict[str, Any]:
     return {
-        "feature_names": names,
+        "feature_names": list(names),
         "rows": None,
         "rank_one": None,
         form: content,

@@ -50,7 +50,7 @@ def _fitted(problem: Problem, outcome: Outcome) -> Fitted:
     game = problem.game
     return Fitted(
         model=outcome.model,
-        feature_names=problem.feature_names,
+        feature_names=problem.source.feature_names,
         encoder=problem.source.encoder,
         labels=problem.labels,
         learner_loss=game.learner_loss.name,
@@ -75,7 +75,7 @@ def _result(problem: Problem, outcome: Outcome) -> dict[str, Any]:
         "learner": {
             "weights": _numbers(outcome.model.weights),
             "intercept": _number(outcome.model.intercept),
-            "feature_names": list(problem.feature_names),
+            "feature_names": problem.feature_names,
             "feature_scales": _numbers(outcome.model.spread),
             "loss": problem.game.learner_loss.name,
             "cost": _number(outcome.learner_cost),

@@ -10,7 +10,8 @@ from app.datasets.columns import Column, TextColumn, take
 from app.datasets.encoder import Encoded, Encoder
 from app.datasets.fitting import fit_encoder
 from app.datasets.matching import match_names, suggest
-from app.datasets.table import Table, default_names
+from app.datasets.names import default_names, take_names
+from app.datasets.table import Table
 from app.errors import InvalidInput
 from app.specs.bulk import is_sparse
 from app.specs.fields import show
@@ -53,7 +54,7 @@ class InlineSource:
         self.given: int = X.shape[0]
         self.all_labels: Column = y
         self.names: Sequence[str] = spec.data.feature_names or default_names(X.shape[1])
-        self.feature_names = list(self.names)
+        self.feature_names = self.names
         places = {at: self._find(name, at) for at, name in _named_columns(spec).items()}
         self.column_names = {at: self.names[place] for at, place in places.items()}
         columns: dict[str, Column] = {
@@ -61,10 +62,10 @@ class InlineSource:
             for at, place in places.items()
         }
         if places:
-            others = np.setdiff1d(np.arange(X.shape[1]), list(places.values()))
+            others = np.delete(np.arange(X.shape[1]), list(places.values()))
             if not len(others):
                 raise InvalidInput.at(next(iter(places)), "This leaves X without a feature.")
-            X, self.feature_names = X[:, others], [self.names[at] for at in others]
+            X, self.feature_names = X[:, others], take_names(self.names, others)
         self._whole = Sample(X, y, None, columns, [])
         self.training = self._whole if rows is None else self.sample(rows)
 
@@ -113,7 +114,7 @@ class DatasetSource:
         )
         self.given: int = table.rows
         self.names: Sequence[str] = table.names
-        self.feature_names = list(self.encoder.feature_names)
+        self.feature_names = self.encoder.feature_names
         self.column_names = {at: table.names[table.find(name, at)] for at, name in reserved.items()}
         self.training = self._as_sample(encoded)
         # Part of the rows may lack a label, yet must code the labels as the whole does.

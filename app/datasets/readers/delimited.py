@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TextIO
 
 from app.datasets.readers.body import Body, to_grid
-from app.datasets.readers.dialect import Dialect, detect_dialect
+from app.datasets.readers.dialect import Dialect, detect_dialect, is_wrapped
 from app.datasets.readers.layout import find_layout
 from app.datasets.readers.regular import Survey, read_regular
 from app.datasets.readers.source import Source
@@ -20,6 +20,9 @@ _FEWEST_SAMPLE_LINES = 12
 
 
 def read(source: Source) -> Table:
+    skip, quote = source.options.skip_rows or 0, source.options.quote
+    if quote in (None, '"') and is_wrapped(_sample(source.path, skip)):
+        _unwrap(source)
     earlier = len(source.notices)
     try:
         return _read(source)
@@ -51,13 +54,36 @@ def _read(source: Source) -> Table:
     sample = [(skip + line, cells) for line, cells in dialect.split(lines)]
     if len(sample) < len(lines) and skip + len(lines) == survey.lines:
         sample = list(_rows(source.path, dialect, skip))
-    layout = find_layout(sample, source, "line")
+    mark = dialect.delimiter
+    sentences = {
+        skip + at for at, line in enumerate(lines) if 0 < line.count(mark) == line.count(f"{mark} ")
+    }
+    layout = find_layout(sample, source, "line", sentences)
     source.limits.check_grid(survey.lines - layout.first_line, layout.width)
     first_rows = [cells for line, cells in sample if line >= layout.first_line]
     body = read_regular(source, dialect, layout, survey, first_rows) or Body.gather(
         _rows(source.path, dialect, layout.first_line), layout.width
     )
-    return source.assemble(to_grid(body, layout, source))
+    table = source.assemble(to_grid(body, layout, source))
+    if len(table.names) == 1 and table.apart and not options.delimiter:
+        message = (
+            "No delimiter was found, so each line is one cell. If there is one, set delimiter."
+        )
+        source.warn("one_column", message)
+    return table
+
+
+def _unwrap(source: Source) -> None:
+    target = source.scratch / "unwrapped"
+    with _open(source.path) as reader, target.open("w", encoding="utf-8") as writer:
+        for line in map(str.strip, reader):
+            is_quoted = len(line) > 1 and line[0] == line[-1] == '"'
+            writer.write((line[1:-1].replace('""', '"') if is_quoted else line) + "\n")
+    source.path = target
+    source.warn(
+        "lines_unquoted",
+        "Each line is in quotes as a whole, so its cells were read from within them.",
+    )
 
 
 def _open(path: Path) -> TextIO:

@@ -40,7 +40,10 @@ _ARFF = re.compile(r"^[ \t]*@(?:relation|attribute)\s", re.IGNORECASE | re.MULTI
 # White space, and the comment or code fence that comes along when JSON is copied from a page.
 JSON_FILLER = r"(?:\s+|(?://|```).*)*+"
 _JSON = re.compile(JSON_FILLER + r'(?:\[\s*(?:[\[{\]]|[-\d][^\]]*\]\s*(?:\[|$))|\{\s*["}])')
-_LIBSVM = re.compile(r"[-+.,\deE]+(?:\s+qid:\d+)?(?:\s+\d+:[-+.\w]+)+")
+# Near misses match too, such as a word for a label, so that they are refused and not misread.
+_LIBSVM = re.compile(
+    r"(?:[-+.,\deE]+|\w+(?=(?:\s+\d+:(?![0-5]\d\b)\S+){2}))(?:\s+qid:\d+)?(?:\s+\d+:[-+.\w]+,?)+"
+)
 _CLOCK = re.compile(r"\S+\s+\d\d:[0-5]\d")
 
 

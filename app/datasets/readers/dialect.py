@@ -88,6 +88,20 @@ def detect_dialect(lines: Sequence[str], options: ReadOptions) -> Dialect:
     return spaces.dialect if spaces.numeric > 0.5 and spaces.split else Dialect(",", quote, escape)
 
 
+def is_wrapped(lines: Sequence[str]) -> bool:
+    """Whether each line is one quoted cell that holds a row.
+
+    A spreadsheet saves a table so after opening it with the wrong delimiter.
+    """
+    filled = [text for line in lines if (text := line.strip())]
+    if len(filled) < 3 or not all(re.fullmatch(r'"(?:[^"]|"")*+"', line) for line in filled):
+        return False
+    inner = [line[1:-1].replace('""', '"') for line in filled]
+    trials = [_Trial.of(Dialect(mark, '"'), inner) for mark in _DELIMITERS if mark in inner[0]]
+    is_one_number = all(map(is_numeral, inner[1:])) and not is_word(inner[0])
+    return not is_one_number and any(trial.regular == 1 and trial.numeric for trial in trials)
+
+
 def _spaces_fit_better(spaces: "_Trial", other: "_Trial") -> bool:
     """Spaces occur in most tables, so they are the delimiter only on good evidence."""
     if spaces.regular < other.regular - 0.1 or spaces.clean < other.clean:
@@ -97,7 +111,7 @@ def _spaces_fit_better(spaces: "_Trial", other: "_Trial") -> bool:
     if spaces.regular > other.regular and spaces.numeric == 1:
         return True  # one tab here and two there
     is_tidier = spaces.regular > other.regular + 0.1 or spaces.clean > other.clean + 0.1
-    return is_tidier and spaces.numeric > other.numeric
+    return is_tidier and spaces.numeric > max(other.numeric, 0.25)
 
 
 def _detect_quote(text: str) -> str:

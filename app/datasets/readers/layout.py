@@ -1,16 +1,23 @@
 """Find the header and the first row of data among the first rows of a file or a sheet."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 from app.datasets.options import WHITESPACE
 from app.datasets.readers.shape import Row, Shape
 from app.datasets.readers.source import Source
-from app.datasets.spelling import BLANKS, is_numeral, is_word
+from app.datasets.spelling import BLANKS, is_numeral
 from app.datasets.wording import counted, listed, quoted
 from app.errors import InvalidInput
+
+_UNIT = re.compile(
+    r"[(\[%°$€£].*|\S+/\S+|[kcmµn]?[gmlsvw]|h|min|kwh|usd|eur|gbp|chf|pcs|count"
+    r"|(?:year|month|day|hour|second|dollar|euro|unit)s?|(?:int|float)\d*|integer|string|text"
+    r"|number|numeric|continuous|discrete",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -23,9 +30,20 @@ class Layout:
     unit: str  # "line" or "row"
 
 
-def find_layout(sample: Sequence[tuple[int, Sequence[str]]], source: Source, unit: str) -> Layout:
-    """`sample` holds rows and their line numbers, from below those that the user skips."""
-    rows = [Row(line, [cell.strip(BLANKS) for cell in cells]) for line, cells in sample]
+def find_layout(
+    sample: Sequence[tuple[int, Sequence[str]]],
+    source: Source,
+    unit: str,
+    sentences: Collection[int] = (),
+) -> Layout:
+    """`sample` holds rows and their line numbers, from below those that the user skips.
+
+    `sentences` are the lines in which a space follows each delimiter.
+    """
+    rows = [
+        Row(line, [cell.strip(BLANKS) for cell in cells], line in sentences)
+        for line, cells in sample
+    ]
     rows = [row for row in rows if row.filled]
     if not rows:
         raise InvalidInput.at("", "The table has no rows of data.")
@@ -72,6 +90,7 @@ def _find_header(
     first = _first_of_table(rows, shape)
     if wanted is not False and _is_header(rows[first], shape, source, unit):
         start = _below_header(rows, first, shape)
+        _doubt_header(rows, first, start, shape, source, unit)
         return _best_header(rows[first:start], is_spaced), start
 
     # Without a header there, an incomplete row of data must not pass for a title.
@@ -98,9 +117,47 @@ def _first_of_table(rows: list[Row], shape: Shape) -> int:
         may_be_title = row.is_comment or (
             _stands_apart(rows, position) and not _may_be_data(row, shape)
         )
-        if not (may_be_title and _judge(rows[following], shape) == (True, True)):
+        if may_be_title and _judge(rows[following], shape) == (True, True):
+            continue
+        if shape.novelty(rows[following]) < 2 or not _reads_as_title(
+            rows, position, following, shape
+        ):
             return position
     return fitting[-1] if fitting else 0
+
+
+def _reads_as_title(rows: list[Row], position: int, following: int, shape: Shape) -> bool:
+    """Whether a row as wide as the table is more like a title than the one that follows it."""
+    row, below = rows[position], rows[following]
+    if any(map(_UNIT.fullmatch, below.cells)) and not row.is_sentence:
+        return False
+    if row.is_sentence and not below.is_sentence:
+        return True
+    if _may_be_data(row, shape):
+        return False
+    is_wordier = all(
+        a.count(" ") > b.count(" ") for a, b in zip(row.cells, below.cells[:2], strict=False)
+    )
+    return (
+        row.names < below.names
+        or row.cells[0].endswith(":")
+        or _stands_apart(rows, position)
+        or (is_wordier and bool(shape.numeric))
+    )
+
+
+def _doubt_header(
+    rows: list[Row], header: int, start: int, shape: Shape, source: Source, unit: str
+) -> None:
+    """Among categories, a header below a title looks just like a row of rare values."""
+    if start + 1 >= len(rows) or not (novelty := shape.novelty(rows[start])):
+        return
+    if novelty > 1 or _reads_as_title(rows, header, start, shape):
+        source.warn(
+            "header_guessed",
+            f"Took {rows[start].show(unit)} as data, though it is unlike the rows below it. "
+            f"If it holds the column names, set skip_rows={rows[start].line}.",
+        )
 
 
 def _stands_apart(rows: list[Row], position: int) -> bool:
@@ -127,7 +184,7 @@ def _is_second_header(row: Row, shape: Shape) -> bool:
     if shape.numerals(row) or any(shape.recurring(row)):
         return False
     return shape.words(row) >= 2 or all(
-        len(cell) > 2 and not cell.strip("-=:") for cell in row.cells
+        len(cell) > 2 and not cell.strip("-=:") for cell in filter(None, row.cells)
     )
 
 
@@ -135,7 +192,7 @@ def _best_header(rows: list[Row], is_spaced: bool) -> Row:
     """The row with the most distinct names. Of equals, the first, unless it may be a title."""
     best = rows[0]
     for row in rows[1:]:
-        lead = len(set(filter(is_word, row.cells))) - len(set(filter(is_word, best.cells)))
+        lead = row.names - best.names
         may_be_title = is_spaced or len(best.cells) < len(row.cells)
         is_units = all(not cell[:1].isalnum() for cell in row.cells)
         if not is_units and (lead > 0 or (lead == 0 and may_be_title)):

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from app.datasets.arrays import from_arrays
+from app.datasets.names import NumberedNames
 from app.datasets.readers.source import Source
 from app.datasets.table import Table
 from app.datasets.wording import quoted
@@ -34,7 +35,7 @@ def read(source: Source) -> Table:
     table = from_arrays(sparse.csr_array(parts, shape=(len(y), end - first)), y)
     return replace(
         table,
-        names=["label", *(f"x{index}" for index in range(first, end))],
+        names=NumberedNames(range(first, end), before=["label"]),
         apart={0: y},
         missing=np.roll(table.missing, 1),
         named=True,

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,9 @@ from app.datasets.spelling import MISSING, is_doubtful
 from app.errors import InvalidInput
 
 _BARE_NUMBER = re.compile(r" *[-+]?[0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)? *")
+
+# -nan parses as a float anyway, and looking for it would slow down every negative number.
+_NULLS = sorted(MISSING - {"-nan"})
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,9 @@ def read_regular(
     is_spaced = dialect.delimiter == WHITESPACE
     if dialect.escape or survey.characters & ({"\0", "\t"} if is_spaced else {"\0"}):
         return None
-    if dialect.quote in survey.characters and _has_spaced_quotes(source.path, dialect):
+    if dialect.quote not in survey.characters:
+        dialect = replace(dialect, quote=None)  # the parser is quicker without
+    elif _has_spaced_quotes(source.path, dialect):
         return None
     lines = np.arange(layout.first_line, survey.lines)
     types, mark = _number_types(sample, layout.width, source)
@@ -109,7 +114,7 @@ def _parse(
 ) -> list[Any]:
     is_spaced = dialect.delimiter == WHITESPACE
     names = [str(index) for index in range(layout.width)]
-    block_size = min(2**26, max(2**21, 2**14 * layout.width))
+    block_size = min(2**26, max(2**20, 2**14 * layout.width))
     with path.open("rb") as file:
         offset = sum(map(len, islice(file, layout.first_line)))
     with pa.OSFile(str(path)) as stream:
@@ -125,7 +130,7 @@ def _parse(
             pyarrow.csv.ConvertOptions(
                 column_types={name: types.get(i, pa.string()) for i, name in enumerate(names)},
                 decimal_point=mark or ".",
-                null_values=sorted(MISSING) if types and not is_spaced else [""],
+                null_values=_NULLS if types and not is_spaced else [""],
                 strings_can_be_null=is_spaced or not types,
                 check_utf8=False,
             ),

@@ -18,10 +18,16 @@ _CELLS_JUDGED = 25  # of each column
 class Row:
     line: int  # counting from 0
     cells: list[str]
+    is_sentence: bool = False  # a space follows each delimiter, as in prose
 
     @property
     def filled(self) -> int:
         return len(self.cells) - self.cells.count("")
+
+    @property
+    def names(self) -> int:
+        """How many different names the cells would give."""
+        return len(set(filter(is_word, self.cells)))
 
     @property
     def is_comment(self) -> bool:
@@ -67,18 +73,37 @@ class Shape:
         return [cell for i, cell in enumerate(row.cells) if i in self.numeric and is_numeral(cell)]
 
     def words(self, row: Row) -> int:
-        """The words where the other rows have numbers."""
-        return sum(i in self.numeric and is_word(cell) for i, cell in enumerate(row.cells))
+        """The words where the other rows have numbers, but for those of a scale, such as "5+"."""
+        return sum(
+            i in self.numeric and is_word(cell) and self._uses[i, cell] < 3
+            for i, cell in enumerate(row.cells)
+        )
+
+    @cached_property
+    def _uses(self) -> Counter[tuple[int, str]]:
+        """In how many different rows each cell stands, so that a repeated header counts once."""
+        return Counter(
+            cell for cells in {tuple(row.cells) for row in self.body} for cell in enumerate(cells)
+        )
 
     def recurring(self, row: Row) -> list[bool]:
         """For each column of categories, whether the row's cell is one of them."""
         found = []
         for i, (cell, cells) in enumerate(zip(row.cells, self.columns, strict=False)):
-            if i in self.numeric or cell in MISSING:
+            if cell in MISSING:
                 continue
-            if len(others := Counter(map(fold, cells))) <= 0.7 * len(cells):
+            if i in self.numeric:
+                found += [True] * (is_word(cell) and self._uses[i, cell] >= 3)
+            elif len(others := Counter(map(fold, cells))) <= 0.7 * len(cells):
                 found.append(others[fold(cell)] > any(row is other for other in self.body))
         return found
+
+    def novelty(self, row: Row) -> int:
+        """How many columns say that the row is names and not data; 0 if any says otherwise."""
+        recurring = self.recurring(row)
+        if any(recurring) or self.words(row) < len(self.numeric) or row.names < self.filled:
+            return 0
+        return len(self.numeric) + len(recurring)
 
     def fits(self, row: Row) -> bool:
         return not any(row.cells[self.width :]) and len(row.cells) >= self.extent

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 
 import numpy as np
 import pytest
@@ -70,6 +71,10 @@ SAVED = {
     "single quotes": write(quoting=csv.QUOTE_ALL, quotechar="'"),
     "space before quotes": write(quoting=csv.QUOTE_ALL).replace(",", ", "),
     "spaces around cells": CLEAN.replace(",", " , "),
+    "each line in quotes": write([[line] for line in CLEAN.splitlines()], None),
+    "markdown": "".join(
+        f"|{line.replace(',', '|')}|\n" for line in [HEADER, "---,---,---,---", *BODY.splitlines()]
+    ),
     "sep line": "sep=;\n" + write(delimiter=";"),
     "title": "Customers, by city\n\n" + CLEAN,
     "padded title": "Customers,,,\nExported,2024,,\n,,,\n" + CLEAN,
@@ -149,6 +154,8 @@ def test_without_a_header_no_row_is_lost(read, above):
         ('a,b\n"C:\\",1\n"D:\\",2\n', ["a", "b"], [["C:\\", 1], ["D:\\", 2]]),
         ('"a\n(kg)",b\n1,2\n', ["a (kg)", "b"], [[1, 2]]),
         ("a,b\n5%,1\n12.5 %,2\n", ["a", "b"], [[0.05, 1], [0.125, 2]]),
+        ("a,b\n$5,1\n $-  ,2\n", ["a", "b"], [[5, 1], [0, 2]]),
+        ('"a"\n"1,5"\n"2,5"\n', ["a"], [[1.5], [2.5]]),
         ("a,b\n$5,1\n€5,2\n", ["a", "b"], [["$5", 1], ["€5", 2]]),
         ("a,b\nTotal,1\nBP,2\nTotal,3\n", ["a", "b"], [["Total", 1], ["BP", 2], ["Total", 3]]),
         ("a\tb\n1.234\t1\n2.500\t2\n", ["a", "b"], [[1.234, 1], [2.5, 2]]),
@@ -278,3 +285,70 @@ def test_random_numbers_are_read_to_the_last_bit(read, delimiter, seed):
     text = "".join(delimiter.join(map(repr, row)) + "\n" for row in values.tolist())
     table, _ = read(text.replace(".", ",") if delimiter == ";" else text)
     np.testing.assert_array_equal(table.numbers, values)
+
+
+COLOURS = [["red", "small", "yes"], ["blue", "big", "no"], ["red", "big", "no"]] * 3
+SIZES = [[index + 0.5, *row[1:]] for index, row in enumerate(COLOURS)]
+
+
+@pytest.mark.parametrize("rows", [COLOURS, SIZES], ids=["categories", "mixed"])
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Survey of homes, northern region, final",
+        "Survey of homes, northern region, 2024",
+        "Survey,Survey,Survey",
+        "Report:,homes,north",
+        "Survey of homes,,Page 1",
+        "Homes,north,final\n,,",
+    ],
+)
+def test_a_title_as_wide_as_the_table_is_not_its_header(read, title, rows):
+    table, description = read(f"{title}\n{write(rows, ['a', 'size', 'sold'])}")
+    assert (table.names, description.preview) == (["a", "size", "sold"], rows)
+    assert codes(description) == {"rows_skipped"}
+
+
+def test_a_row_that_could_be_the_header_is_named(read):
+    text = "Homes,north,final\n" + write(COLOURS, ["colour", "size", "sold"])
+    assert "set skip_rows=1" in read(text)[1].warnings[0].message
+    assert read(text, skip_rows=1)[1].preview == COLOURS
+
+
+def test_units_below_long_names_are_not_the_header(read):
+    table, _ = read("Age of owner,Yearly income\nyears,EUR\n31,5.5\n45,7.25\n28,1\n")
+    assert table.names == ["Age of owner", "Yearly income"]
+
+
+def test_words_of_a_scale_in_the_first_row_do_not_make_it_a_header(read):
+    scales = itertools.product(["5more", "2", "3", "4"], ["more", "2", "4"], ["high", "low"])
+    table, _ = read("".join(",".join(row) + "\n" for row in scales))
+    assert (table.named, table.rows) == (False, 24)
+
+
+def test_sentences_beside_a_tab_stay_whole(read):
+    table, _ = read("".join(f'ham\tGo there, at {hour} sharp; "now".. ok\n' for hour in range(9)))
+    assert len(table.names) == 2
+
+
+def test_a_single_column_of_text_asks_for_the_delimiter(read):
+    assert codes(read("a~b\n1~2\n3~5\n")[1]) >= {"one_column"}
+
+
+def test_measurements_with_a_unit_are_not_silently_categories(read):
+    _, description = read("use,y\n" + "".join(f"{row % 15}.5 km,1\n" for row in range(60)))
+    assert "'0.5 km'" in description.warnings[0].message
+
+
+def test_a_shuffled_index_and_months_are_left_out(read):
+    text = ",month,a\n" + "".join(f"{row * 7 % 10},Jan-2{row % 3},0.5\n" for row in range(10))
+    assert [column.left_out for column in read(text)[1].columns] == ["row_number", "date", None]
+
+
+@pytest.mark.parametrize("pattern", ["c{}", "{}@example.org", "customer-{}-of-the-shop"])
+@pytest.mark.parametrize("repeats", [0, 1])
+def test_many_identifiers_are_counted_exactly(read, pattern, repeats):
+    keys = [pattern.format(key) for key in [*range(3000), *[7] * repeats]]
+    table, description = read("who,y\n" + "".join(f"{key},1\n" for key in keys))
+    assert description.columns[0].categories == 3000
+    assert table.column(0).tolist() == keys

@@ -28,7 +28,8 @@ RESERVED = {"/learner/row_weights/column": "weight"}
 def fit(table=TABLE, **arguments):
     """Every test uses the encoder as it comes back from storage."""
     encoder, encoded = fit_encoder(table, **{"label": "y"} | arguments)
-    return Encoder.from_json(json.loads(json.dumps(encoder.to_json(), allow_nan=False))), encoded
+    document, arrays = encoder.pack()
+    return Encoder.unpack(json.loads(json.dumps(document, allow_nan=False)), arrays), encoded
 
 
 def messages(encoded):
