@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ def customers(random: np.random.Generator) -> pd.DataFrame:
 
 
 # What makes the rows, and the dialect, which pandas is told and Counterplay works out.
-FILES = {
+FILES: dict[str, tuple[Callable[[np.random.Generator], pd.DataFrame], dict[str, Any]]] = {
     "measurements": (measurements, {}),
     "counts": (counts, {}),
     "mixed columns": (customers, {}),

@@ -16,7 +16,8 @@ from urllib.parse import quote
 import numpy as np
 
 from app.datasets.arrays import write_npz
-from app.errors import CounterplayError, SolveFailed
+from app.datasets.columns import TextColumn
+from app.errors import CounterplayError, InvalidInput, SolveFailed
 from counterplay.connection import Connection, invalid_input
 from counterplay.errors import JobCancelled, WaitTimeout
 from counterplay.inputs import (
@@ -92,6 +93,8 @@ class Client:
                 spec = with_data(
                     spec, dataset=uploads.enter_context(self._uploaded(given["dataset"]))
                 )
+            elif isinstance(given, Mapping):
+                _refuse_file_name(given.get("dataset"), "/data/dataset")
             headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
             return self._json("POST", f"/v1/{_escape(kind)}", spec, headers=headers)
 
@@ -168,8 +171,8 @@ class Client:
         path = f"{_job_path(job)}/figure"
         return self._connection.send("GET", path, params={"format": format}).content
 
-    def upload(self, source: Any, y: Any = None, names: Any = None, **options: Any) -> Json:
-        """Store a file, a data frame, or a matrix with its labels `y` and column `names`.
+    def upload(self, source: Any, y: Any = None, feature_names: Any = None, **options: Any) -> Json:
+        """Store a file, a data frame, or a matrix with its labels `y` and `feature_names`.
 
         The keywords say how to read a file, as in `delimiter=";"`.
         """
@@ -182,9 +185,10 @@ class Client:
                 name = "frame.parquet" if is_frame(source) else "arrays.npz"
                 file = stack.enter_context(tempfile.TemporaryFile())
                 if is_frame(source):
-                    write_parquet(file, source, y, names)
+                    write_parquet(file, source, y, feature_names)
                 else:
-                    write_npz(file, source, y.tolist() if hasattr(y, "levels") else y, names)
+                    labels = y.tolist() if isinstance(y, TextColumn) else y
+                    write_npz(file, source, labels, feature_names)
                 file.flush()
             return self._json(
                 "POST", "/v1/datasets", params={"filename": name, **options}, content=file
@@ -211,6 +215,7 @@ class Client:
             raise
 
     def _use(self, job: Ref, action: str, rows: Any, fields: Mapping[str, Any]) -> Json:
+        _refuse_file_name(rows, "/dataset")
         request = rows_request(rows)
         source = request.get("X", rows)
         with ExitStack() as uploads:
@@ -239,6 +244,12 @@ class Client:
     def _json(self, method: str, path: str, body: Any = None, **options: Any) -> Json:
         answer: Json = self._connection.json(method, path, body, **options)
         return answer
+
+
+def _refuse_file_name(dataset: Any, pointer: str) -> None:
+    """A text is never opened as a file: a spec from elsewhere must not upload this machine's."""
+    if isinstance(dataset, str) and Path(dataset).suffix:
+        raise InvalidInput.at(pointer, "Is no dataset's id. To send a file, give a pathlib.Path.")
 
 
 def _escape(ref: Ref) -> str:

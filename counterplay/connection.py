@@ -5,6 +5,8 @@ import random
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import date
+from decimal import Decimal
 from pathlib import Path
 from typing import IO, Any
 
@@ -12,6 +14,7 @@ import httpx
 import numpy as np
 import orjson
 
+from app.datasets.spelling import is_absent
 from app.errors import CounterplayError, FieldError, InvalidInput, LimitExceeded, NotFound
 from app.refusals import Conflict, Forbidden, QueueFull, Unauthorized, Unavailable
 from app.specs.bulk import is_sparse
@@ -179,6 +182,10 @@ def _text_keys(value: Any) -> Any:
 
 def _unusual(value: Any) -> Any:
     """What orjson does not write by itself."""
+    if is_absent(value):
+        return None
+    if isinstance(value, date | Decimal):
+        return str(value)
     if is_sparse(value):
         return as_json(value.tocsr())
     if isinstance(value, range) or hasattr(value, "__array__"):

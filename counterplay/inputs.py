@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from app.errors import InvalidInput
+from app.specs.values import by_its_index
 
 
 def is_frame(value: Any) -> bool:
@@ -62,6 +63,7 @@ def rows_request(rows: Any) -> dict[str, Any]:
         return {"X": rows.to_numpy()}
     if is_table(rows) or isinstance(rows, str):
         return {"dataset": rows}
+    rows = by_its_index(rows)
     if isinstance(rows, Mapping) and "indptr" not in rows:
         return {"records": [rows]}
     is_records = isinstance(rows, list) and rows and isinstance(rows[0], Mapping)

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from app.datasets import numerals, spelling
 from app.datasets.columns import Column, TextColumn
-from app.datasets.matching import as_number, fold
+from app.datasets.matching import as_number
 from app.datasets.numerals import Mark, Numerals, Words
 from app.datasets.options import ReadOptions
 from app.datasets.packing import PackedLevels
@@ -55,8 +55,7 @@ def assemble(grid: Grid, options: ReadOptions) -> tuple[Table, Mark]:
     numbers = {index: item for index, item in enumerate(parsed) if isinstance(item, Numerals)}
     decimal = _settle_decimals(grid, names, numbers, options.decimal)
     if codes := [code for code in map(as_number, options.missing_values) if code is not None]:
-        for item in numbers.values():
-            item.values[np.isin(item.values, codes)] = np.nan
+        matrix[np.isin(matrix, codes)] = np.nan
     columns: dict[int, Column] = {index: item.values for index, item in numbers.items()}
     texts: dict[int, Column] = {}
     merged: dict[int, str] = {}
@@ -218,17 +217,11 @@ def _text_column(words: Words, keep_case: bool) -> tuple[TextColumn, str]:
         _, offsets, data = words.levels.buffers()
         bounds = np.frombuffer(offsets, np.int64, len(words.levels) + 1, 8 * words.levels.offset)
         return TextColumn(words.codes, PackedLevels(np.frombuffer(data, np.uint8), bounds)), ""
-    levels = words.levels.to_pylist()
-    example = ""
+    column, changes = TextColumn(words.codes, words.levels.to_pylist()), dict[str, str]()
     if not keep_case:
-        tally = np.bincount(words.codes + 1, minlength=len(levels) + 1)[1:]
-        commonest: dict[str, str] = {}
-        for code in np.argsort(-tally, kind="stable").tolist():
-            chosen = commonest.setdefault(fold(levels[code]), levels[code])
-            if chosen != levels[code]:
-                example = f"{quoted(levels[code])} and {quoted(chosen)}"
-                levels[code] = chosen
-    return TextColumn.sorted_from(words.codes, levels), example
+        column, changes = column.merged()
+    example = " and ".join(map(quoted, changes.popitem())) if changes else ""
+    return TextColumn.sorted_from(column.codes, column.levels), example
 
 
 def _with_unit(column: TextColumn) -> str | None:

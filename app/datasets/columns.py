@@ -35,6 +35,20 @@ class TextColumn:
         levels = [self.levels[code] for code in np.flatnonzero(present).tolist()]
         return TextColumn(recode(codes, np.cumsum(present) - 1), levels)
 
+    def merged(self) -> tuple["TextColumn", dict[str, str]]:
+        """Levels that differ only in case or spacing as the commonest one, and those changes."""
+        tally = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]
+        commonest: dict[str, str] = {}
+        changes = {}
+        for code in np.argsort(-tally, kind="stable").tolist():
+            level = self.levels[code]
+            if (chosen := commonest.setdefault(fold(level), level)) != level:
+                changes[level] = chosen
+        if not changes:
+            return self, changes
+        levels = [changes.get(level, level) for level in self.levels]
+        return TextColumn.sorted_from(self.codes, levels), changes
+
     def tolist(self) -> list[str | None]:
         return [None if code < 0 else self.levels[code] for code in self.codes.tolist()]
 

@@ -1,6 +1,7 @@
 """Column names. Those that only count columns are never spelt out, as there may be millions."""
 
 import re
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -13,8 +14,23 @@ from solvers.arrays import Indices
 _NUMBERED = re.compile(r"x(0|[1-9][0-9]{0,17})")
 
 
+class LazyTexts(Sequence[str]):
+    """Texts that are made when they are asked for."""
+
+    @abstractmethod
+    def _text(self, position: int) -> str: ...
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[str]: ...
+    def __getitem__(self, index: int | slice) -> str | list[str]:
+        chosen = range(len(self))[index]
+        return list(map(self._text, chosen)) if isinstance(chosen, range) else self._text(chosen)
+
+
 @dataclass(frozen=True, eq=False)
-class NumberedNames(Sequence[str]):
+class NumberedNames(LazyTexts):
     """x0, x1 and so on, with perhaps a label's name before or after them."""
 
     numbers: range
@@ -27,17 +43,10 @@ class NumberedNames(Sequence[str]):
     def __iter__(self) -> Iterator[str]:
         return chain(self.before, (f"x{number}" for number in self.numbers), self.after)
 
-    @overload
-    def __getitem__(self, index: int) -> str: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[str]: ...
-    def __getitem__(self, index: int | slice) -> str | list[str]:
-        chosen = range(len(self))[index]
-        if isinstance(chosen, range):
-            return [self[position] for position in chosen]
-        place = chosen - len(self.before)
+    def _text(self, position: int) -> str:
+        place = position - len(self.before)
         if place < 0:
-            return self.before[chosen]
+            return self.before[position]
         beyond = place - len(self.numbers)
         return f"x{self.numbers[place]}" if beyond < 0 else self.after[beyond]
 

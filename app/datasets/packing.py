@@ -1,12 +1,13 @@
 """Matrices and text columns as plain arrays, which can be saved and memory-mapped."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.datasets.columns import TextColumn
+from app.datasets.names import LazyTexts
 from app.errors import CounterplayError
 from solvers.arrays import Matrix
 
@@ -65,7 +66,7 @@ def unpack_texts(arrays: Mapping[str, NDArray[Any]]) -> list[TextColumn]:
     ]
 
 
-class PackedLevels(Sequence[str]):
+class PackedLevels(LazyTexts):
     """Decodes on demand, so that a million identifiers cost nothing unless they are used."""
 
     def __init__(self, data: NDArray[np.uint8], offsets: NDArray[np.int64]) -> None:
@@ -83,12 +84,5 @@ class PackedLevels(Sequence[str]):
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
-    @overload
-    def __getitem__(self, index: int) -> str: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[str]: ...
-    def __getitem__(self, index: int | slice) -> str | list[str]:
-        chosen = range(len(self))[index]
-        if isinstance(chosen, range):
-            return [self[code] for code in chosen]
-        return self.data[self.offsets[chosen] : self.offsets[chosen + 1]].tobytes().decode()
+    def _text(self, position: int) -> str:
+        return self.data[self.offsets[position] : self.offsets[position + 1]].tobytes().decode()

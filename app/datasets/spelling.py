@@ -49,9 +49,14 @@ def is_doubtful(cell: str) -> bool:
     return bool(_DOUBTFUL.fullmatch(cell))
 
 
+def is_absent(value: object) -> bool:
+    """None, or one of pandas' own missing values, known without importing it."""
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
+
+
 def cell_text(value: object) -> str:
     """A typed cell as text that reads back as the same value under either decimal mark."""
-    if value is None:
+    if is_absent(value):
         return ""
     if isinstance(value, bool):
         return "true" if value else "false"

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import PlainValidator, ValidationInfo, WithJsonSchema
 
 from app.datasets.table import TextColumn
+from app.datasets.wording import counted
 from app.specs.fields import Fault, UnknownFields, show
 from solvers.arrays import Array
 
@@ -113,10 +114,11 @@ def to_column(value: Any) -> Array | TextColumn:
     if not all(issubclass(kind, str) for kind in kinds):
         return _refuse_mixed(value)
     levels = list(map(str, set(value)))
-    codes = {level: code for code, level in enumerate(levels)}
-    return TextColumn.sorted_from(
-        np.fromiter(map(codes.__getitem__, value), np.int32, len(value)), levels
-    )
+    code_of = {level: code for code, level in enumerate(levels)}
+    codes = np.fromiter(map(code_of.__getitem__, value), np.int32, len(value))
+    column = TextColumn.sorted_from(codes, levels)
+    # Two labels are two labels, even if they differ only in case.
+    return column if len(levels) <= 2 else column.merged()[0]
 
 
 def _refuse_mixed(cells: list[Any]) -> Array:
@@ -151,7 +153,7 @@ def _from_rows(rows: Any) -> Array:
         if not isinstance(row, list | tuple) and not (isinstance(row, np.ndarray) and row.ndim):
             raise Fault(f"Must be a row, that is a list of numbers, not {show(row)}.", at)
         if len(row) != len(rows[0]):
-            detail = f"Has {len(row)} values, but row 0 has {len(rows[0])}."
+            detail = f"Has {counted(len(row), 'value')}, but row 0 has {len(rows[0])}."
             raise Fault(f"{detail} Give every row the same features.", at)
     width = len(rows[0]) if len(rows) else 0
     matrix = np.empty((len(rows), width))

@@ -11,7 +11,7 @@ from app.datasets.encoder import Encoder
 from app.datasets.matching import match_names
 from app.datasets.table import Table
 from app.errors import InvalidInput
-from app.specs.bulk import is_sparse, to_matrix
+from app.specs.bulk import is_sparse, to_matrix, to_numbers
 from app.specs.fields import Fault, listed, name_cell, pointer_to, show_some
 from app.specs.fitted import Fitted
 from app.specs.requests import PredictRequest
@@ -33,8 +33,10 @@ class NewRows:
         if table is None or self.encoder is None:
             return None
         index = match_names([name], table.names)[0] if table.named else -1
-        found = index if index >= 0 else self.encoder.locate(table, name, self.pointer)
-        if found is None:
+        # Names alone tell where a column is, unless one of the tables has none of its own.
+        by_name = index >= 0 or (table.named and not table.indexed and self.encoder.schema.named)
+        found = index if by_name else self.encoder.locate(table, name, self.pointer)
+        if found is None or found < 0:
             return None
         column = table.column(found)
         if (gaps := is_missing(column)).any():
@@ -77,9 +79,52 @@ def _is_infinite(X: Matrix, row: Any, column: Any) -> bool:
 
 
 def _from_records(fitted: Fitted, records: list[Any], pointer: str) -> NewRows:
+    if fitted.encoder is not None and fitted.encoder.schema.indexed:
+        return _from_sparse_records(fitted, fitted.encoder, records, pointer)
     from app.datasets.frames import from_records
 
     return _encoded(fitted, from_records(records, pointer=pointer), pointer)
+
+
+def _from_sparse_records(
+    fitted: Fitted, encoder: Encoder, records: list[Any], pointer: str
+) -> NewRows:
+    """As in the LIBSVM file that the model was trained on, what a row leaves out is 0."""
+    from scipy import sparse
+
+    from app.datasets.frames import from_records
+
+    for row, record in enumerate(records):
+        if not isinstance(record, dict):
+            raise InvalidInput.at(pointer_to(pointer, row), "Must be an object of values by name.")
+    features, label = fitted.feature_names, str(encoder.label)
+    names = list({name: None for record in records for name in record if name != label})
+    places = dict(zip(names, match_names(list(map(str, names)), features), strict=True))
+    notices = []
+    if unknown := [name for name in names if places[name] < 0]:
+        if unknown == names:
+            detail = f"Names none of the model's features: {show_some(features)}."
+            raise InvalidInput.at(pointer, detail)
+        message = "The model has no weight for these features, so it ignores them"
+        notices.append(Notice("unknown_features", f"{message}: {show_some(unknown)}."))
+
+    cells = [
+        (row, name)
+        for row, record in enumerate(records)
+        for name in record
+        if places.get(name, -1) >= 0
+    ]
+    try:
+        values = to_numbers([records[row][name] for row, name in cells])
+    except Fault as fault:
+        cell = cells[int(fault.path[0])]
+        raise InvalidInput.at(pointer_to(pointer, *cell), fault.detail) from None
+    positions = [row for row, _ in cells], [places[name] for _, name in cells]
+    X = sparse.csr_array((values, positions), shape=(len(records), len(features)))
+    if not any(label in record for record in records):
+        return NewRows(X, notices, pointer)
+    labels = from_records([{label: record.get(label)} for record in records], pointer=pointer)
+    return NewRows(X, notices, pointer, labels, encoder)
 
 
 def _encoded(fitted: Fitted, table: Table, pointer: str) -> NewRows:

@@ -125,6 +125,8 @@ def _choices(given: Any, expected: str) -> str:
 
 
 def _unknown_field(name: str, known: list[str], model: type[BaseModel]) -> str:
+    if name == "data" and "indptr" in known:
+        return "Unknown field. Give what scipy calls data as values."
     homes = [f"/{name}"] if name in model.model_fields else []
     for section, field in model.model_fields.items():
         if name in getattr(field.annotation, "model_fields", ()):

@@ -54,7 +54,7 @@ class InlineSource:
         self.given: int = X.shape[0]
         self.all_labels: Column = y
         self.names: Sequence[str] = spec.data.feature_names or default_names(X.shape[1])
-        self.feature_names = self.names
+        self.feature_names: Sequence[str] = self.names
         places = {at: self._find(name, at) for at, name in _named_columns(spec).items()}
         self.column_names = {at: self.names[place] for at, place in places.items()}
         columns: dict[str, Column] = {

@@ -38,10 +38,17 @@ def one_of(forms: str, pick: Callable[[Any], str | None] = form_of) -> Discrimin
     return Discriminator(pick, custom_error_type="form", custom_error_message=forms)
 
 
+def _truth_as_text(value: Any) -> Any:
+    """As text it finds the label both in a table's "True" and in the 1 of an inline y."""
+    return str(value).lower() if isinstance(value, bool | np.bool_) else value
+
+
 Number: TypeAlias = Annotated[float, BeforeValidator(plain), Tag("<number>")]
 Text: TypeAlias = Annotated[str, Tag("<text>")]
 Numbers: TypeAlias = Annotated[NumbersField, Tag("<list>")]
-Label: TypeAlias = Annotated[Number | Text, one_of("a label: a number or a text")]
+Label: TypeAlias = Annotated[
+    Number | Text, one_of("a label: a number or a text"), BeforeValidator(_truth_as_text)
+]
 Reference: TypeAlias = Annotated[
     Annotated[int, Field(ge=-(2**53), le=2**53), BeforeValidator(whole), Tag("<number>")] | Text,
     one_of("a name or an index"),
@@ -150,6 +157,7 @@ Target: TypeAlias = Annotated[
     | _ByLabel
     | Annotated[Shift, Tag("<shift>")],
     one_of(f'a number, a label, {{"shift", "min", "max"}}, {_ROW_FORMS}', _row_form),
+    BeforeValidator(_truth_as_text),
 ]
 
 

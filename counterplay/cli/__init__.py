@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 
@@ -39,8 +40,20 @@ def _complain(detail: str) -> None:
         print(f"counterplay: error: {printable(line)}", file=sys.stderr)
 
 
+def _attach_values(argv: Sequence[str]) -> list[str]:
+    """argparse takes values such as -1e3, -1,-2 and -1=0,1=1 for flags, unless joined to theirs."""
+    joined: list[str] = []
+    for word in argv:
+        is_value = re.match(r"-[\d.=]", word) and not re.fullmatch(r"-\d*\.?\d+", word)
+        if is_value and joined and re.fullmatch(r"--[\w-]+", joined[-1]):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    args = build_parser().parse_args(argv)
+    args = build_parser().parse_args(_attach_values(sys.argv[1:] if argv is None else argv))
     try:
         return int(args.run(args) or 0)
     except CounterplayError as error:

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from app.errors import InvalidInput
 from counterplay.cli import EXIT_NOT_CONVERGED, printable
 from counterplay.cli.flags import add_game_flags
 from counterplay.cli.outputs import check_outputs
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from counterplay.cli.game import CommandGame
     from solvers.outcome import Notice
 
+_OTHER_FORMATS = ("xlsx", "xls", "parquet", "json", "tsv", "arff", "npy", "npz", "gz", "zip")
 _EPILOG = """examples:
   counterplay solve loans.csv --label outcome --target repaid --immutable age,region
   counterplay solve homes.csv --label price --target shift=20000 --prior gamma:2,0.5
@@ -57,6 +59,8 @@ def run(args: argparse.Namespace) -> int:
     from counterplay.local import with_warnings
 
     new, scores = args.predict or (None, None)
+    _check_suffix("--transform", args.transform, "csv", "npy")
+    _check_suffix("--predict", scores, "csv")
     inputs = [Path(args.file), *([existing_file(new, "--predict")] if new else [])]
     with command_game(args) as game:
         if game.table is not None:
@@ -72,6 +76,15 @@ def run(args: argparse.Namespace) -> int:
     else:
         print_summary(result)
     return 0 if result["converged"] or result["stop_reason"] == "baseline" else EXIT_NOT_CONVERGED
+
+
+def _check_suffix(flag: str, path: Path | None, *written: str) -> None:
+    """CSV under the name of another format would open in no program."""
+    suffix = path.suffix.lower().removeprefix(".") if path else ""
+    if suffix in _OTHER_FORMATS and suffix not in written:
+        raise InvalidInput.at(
+            flag, f"Cannot write .{suffix}. Name a .{' or .'.join(written)} file."
+        )
 
 
 def _in_process(game: "CommandGame", args: argparse.Namespace) -> dict[str, Any]:

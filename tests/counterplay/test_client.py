@@ -156,3 +156,14 @@ def test_a_server_that_is_not_there_is_named():
     with Client(url, retries=1) as client, pytest.raises(counterplay.Unavailable, match=url):
         client.job("x")
     assert "http://" in refusal(Client, "127.0.0.1:8000")[1]
+
+
+def test_a_row_of_a_data_frame_is_a_record(client):
+    spec = tiny_spec(data={"feature_names": ["a", "b"]})
+    row = pd.Series({"b": 2, "when": pd.Timestamp("2024"), "note": pd.NA, "a": 1})
+    result, local = client.solve(spec), counterplay.fit(spec)
+    expected = local.predict([[1, 2]])["scores"]
+    assert_allclose(client.predict(result, row)["scores"], expected)
+    assert_allclose(local.predict(row)["scores"], expected)
+    with pytest.raises(counterplay.InvalidInput, match=r"pathlib\.Path"):
+        client.predict(result, "rows.csv")

@@ -143,3 +143,32 @@ def test_a_named_method_brings_its_own_concept_to_the_practical_set_up():
     assert counterplay.solve(counterplay.practical_spec(data, 0))["method"] == "leader"
     spec = counterplay.practical_spec(data, 0, changes={"solver": {"method": "path"}})
     assert counterplay.solve(spec)["equilibrium"] == "bayes_nash"
+
+
+@pytest.mark.parametrize("as_dataset", [False, True])
+def test_true_and_false_name_boolean_labels(as_dataset):
+    def game(y, target, positive):
+        frame = pd.DataFrame(X).add_prefix("x").assign(y=y)
+        data = {"dataset": frame, "label": "y"} if as_dataset else {"X": X, "y": y}
+        return counterplay.practical_spec({**data, "positive": positive}, target, classify=True)
+
+    assert_allclose(weights(game(Y > 0, False, np.True_)), weights(game(1 * (Y > 0), 0, 1)))
+
+
+def test_inline_labels_in_other_letter_case_are_one_label():
+    clean, mixed = ["ham", "spam", "ham", "spam"], ["ham", "Spam", "HAM", "spam "]
+    assert weights(tiny_spec(data={"y": mixed})) == weights(tiny_spec(data={"y": clean}))
+
+
+def test_records_for_a_libsvm_model_leave_out_zeros(tmp_path):
+    (path := tmp_path / "rows").write_text("1 1:2 3:1\n0 2:1\n1 1:1\n0 2:3 3:1\n")
+    solution = counterplay.fit(counterplay.practical_spec({"dataset": path}, {"shift": 1}))
+    records = [{"x3": 2, "x1": 1, "label": 1}, {"x2": 5, "x9": 1, "label": 0}, {"label": 0}]
+    moved, dense = solution.attack(records), [[1, 0, 2], [0, 5, 0], [0, 0, 0]]
+    assert_allclose(moved["rows"], solution.attack(dense, y=[1, 0, 0])["rows"])
+    assert [warning["code"] for warning in moved["warnings"]] == ["unknown_features"]
+    assert solution.predict({})["scores"] == [solution.result["learner"]["intercept"]]
+    with pytest.raises(counterplay.InvalidInput, match="/records/0/x1"):
+        solution.predict([{"x1": "one"}])
+    with pytest.raises(counterplay.InvalidInput, match="none of the model's features"):
+        solution.predict([{"age": 1}])

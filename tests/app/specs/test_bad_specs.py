@@ -34,7 +34,7 @@ def with_cell(value):
     [
         ({"X": []}, "/data/X", "empty"),
         ({"X": [[], [], [], []]}, "/data/X", "empty"),
-        ({"X": [[1, 2], [3], [4, 5], [6, 7]]}, "/data/X/1", "Has 1 values, but row 0 has 2"),
+        ({"X": [[1, 2], [3], [4, 5], [6, 7]]}, "/data/X/1", "Has 1 value, but row 0 has 2"),
         ({"X": [1, 2, 3, 4]}, "/data/X/0", "Must be a row"),
         ({"X": "1,2"}, "/data/X", "list of rows"),
         (with_cell(math.nan), "/data/X/2/1", "not NaN"),

@@ -126,3 +126,27 @@ def test_names_are_neither_markup_nor_terminal_commands(run, tmp_path):
     summary = run(tmp_path / "spec.json")
     assert "[/bold]:smile:" in summary
     assert "\x1b" not in summary
+
+
+def test_values_may_begin_with_a_minus(run):
+    flags = ["--target", "-1e3", "--drop", "-2,-3", "--adversary-weights", "-1=0,1=1"]
+    spec = json.loads(run(*LOANS[:3], *flags, "--show-spec"))
+    assert (spec["adversary"]["target"], spec["data"]["drop"]) == (-1000, ["-2", "-3"])
+    assert spec["adversary"]["row_weights"] == {"by_label": {"-1": 0, "1": 1}}
+
+
+def test_csv_is_not_written_under_the_name_of_another_format(run, tmp_path):
+    assert ".csv or .npy" in run(*LOANS, "--transform", tmp_path / "moved.xlsx", code=2)
+
+
+def test_a_sparse_table_gives_the_scores_of_the_dense_one(run, tmp_path):
+    files = {
+        "rows.svm": "1 1:2 3:1\n-1 2:1\n1 1:1\n-1 2:3 3:1\n-1 1:1 2:1\n",
+        "rows.csv": "label,x1,x2,x3\n1,2,0,1\n-1,0,1,0\n1,1,0,0\n-1,0,3,1\n-1,1,1,0\n",
+    }
+    scores = []
+    for name, text in files.items():
+        (path := tmp_path / name).write_text(text)
+        run(path, "--label", "label", "--target", "-1", "--predict", path, tmp_path / "out.csv")
+        scores.append(pd.read_csv(tmp_path / "out.csv"))
+    assert_allclose(*scores, rtol=1e-6)
