@@ -11,6 +11,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -122,16 +123,17 @@ def logistic(data: Path | None) -> Iterator[Row]:
 
 
 def sparse(data: Path | None) -> Iterator[Row]:
-    X, y = sparse_table(100_000, 100_000, 5_000_000)
     peers = {
         "squared": Ridge(ALPHA, solver="sparse_cg", tol=TOLERANCE, fit_intercept=False),
         "logistic": LogisticRegression(C=C, solver="newton-cg", tol=TOLERANCE, fit_intercept=False),
     }
-    for loss, peer in peers.items():
+    for like_text, (loss, peer) in product((True, False), peers.items()):
+        X, y = sparse_table(100_000, 100_000, 5_000_000, like_text)
         ours = partial(solved, game_spec(X, y, loss))
         times = race(ours, partial(peer.fit, X, y), 3)
         remark = f"extra memory {peak_megabytes(ours):.0f} MB"
-        yield Row(f"Sparse 100,000², {loss}", type(peer).__name__, *times, 10, remark)
+        work = f"Sparse 100,000 x 100,000, {'text-like' if like_text else 'even'}, {loss}"
+        yield Row(work, type(peer).__name__, *times, 10, remark)
 
 
 def wide(data: Path | None) -> Iterator[Row]:

@@ -37,10 +37,12 @@ def dense_table(n: int, m: int) -> tuple[np.ndarray, np.ndarray]:
     return X, _labels(rng, X)
 
 
-def sparse_table(n: int, m: int, entries: int) -> tuple[sparse.csr_array, np.ndarray]:
-    """Like text: word frequencies fall off as 1 / rank, and counts are damped by a log."""
+def sparse_table(
+    n: int, m: int, entries: int, like_text: bool = True
+) -> tuple[sparse.csr_array, np.ndarray]:
+    """Counts damped by a log. Word frequencies fall off as 1 / rank in text, or else are even."""
     rng = np.random.default_rng(0)
-    frequency = 1 / (np.arange(m) + 100)
+    frequency = 1 / (np.arange(m) + 100) if like_text else np.ones(m)
     words = rng.permutation(m)[rng.choice(m, entries, p=frequency / frequency.sum())]
     places = rng.integers(n, size=entries, dtype=np.int32), words.astype(np.int32)
     X = sparse.csr_array((np.log1p(rng.geometric(0.6, entries)), places), shape=(n, m))

@@ -146,7 +146,8 @@ def _conclude(run: Run, method: Method, ending: Ending, tracer: Tracer) -> Outco
 def _stop_reason(
     method: Method, ending: Ending, certificate: Certificate, tolerance: float
 ) -> StopReason:
-    if method.concept is not None and certificate.residual <= tolerance:
+    answers = method.concept is not None and ending.reason != "diverged"
+    if answers and certificate.residual <= tolerance:
         if certificate.residual + certificate.integration_error <= tolerance:
             return "tolerance"
         return ending.reason or "integration_error"

@@ -58,11 +58,7 @@ def certified_root(run: Run, theta: Array, checkpoint: Checkpoint) -> Root | Non
     underflowed = point.size == 0 and run.arena.game.learner_loss is LOGISTIC
     if underflowed or not point.residual + error <= _TOLERANCE:
         return None
-    conditions = Conditions(point.arena, point.theta)
-    system, values = conditions.linearize(
-        point, conditions.unknowns(point.theta, point.multiplier), conditions.fixed_tau()
-    )
-    step = system.solve(values, 1e-3)[: len(theta)]
+    step = Conditions(point.arena, point.theta).newton_step(point, 1e-3)[1][: len(theta)]
     return Root(point, landscape, _relative_length(step, point) if np.isfinite(step).all() else 1.0)
 
 

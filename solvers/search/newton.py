@@ -3,7 +3,7 @@
 The ball adds one unknown ξ: above 0 it is the multiplier, scaled; below 0 it is the slack.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -64,6 +64,12 @@ class Conditions:
             rows[0, :p], rows[0, p] = normal / arena.radius**2, -float(not binds)
         return bordered_system(curvature, arena.metric, shift, columns, rows), values
 
+    def newton_step(self, point: Point, tolerance: float) -> tuple[Array, Array]:
+        """The unknowns at a point, and what to take off them, at τ = 1."""
+        x = self.unknowns(point.theta, point.multiplier)
+        system, values = self.linearize(point, x, self.fixed_tau())
+        return x, system.solve(values, tolerance)
+
     def _excess(self, theta: Array) -> float:
         return ((self.arena.weight_norm(theta) / self.arena.radius) ** 2 - 1) / 2
 
@@ -76,19 +82,32 @@ def polish(
     for _ in range(steps):
         if not goal < point.residual < np.inf:
             break
-        x = conditions.unknowns(point.theta, point.multiplier)
-        system, values = conditions.linearize(point, x, conditions.fixed_tau())
-        step = system.solve(values, forcing(point.residual, goal))
-        # Near the limit of rounding, a shorter step is no better than a whole one.
-        for length in (1, 0.5, 0.2, 0.05, 0.01, 1e-3) if point.residual > 1e-11 else (1,):
-            trial = objective(conditions.theta(x - length * step))
-            if _is_nearer(trial, point, length):
-                break
-        else:
+        trials = _trials(objective, conditions, point, goal)
+        nearer = next((trial for trial, length in trials if _is_nearer(trial, point, length)), None)
+        if nearer is None:
             break
-        point = trial
+        point = nearer
         yield point
     return point
+
+
+def _trials(
+    objective: Objective, conditions: Conditions, point: Point, goal: float
+) -> Iterator[tuple[Point, float]]:
+    """Points to try in turn, each with the share of a Newton step that it stands for."""
+    x, step = conditions.newton_step(point, forcing(point.residual, goal))
+    trial = objective(conditions.theta(x - step))
+    yield trial, 1
+    if point.residual <= 1e-11:
+        return  # only rounding is left
+    # In a curved valley the residual rises for a step or two before it falls.
+    for _ in range(3):
+        if trial.residual < 1e-2:
+            onward, further = conditions.newton_step(trial, forcing(trial.residual, goal))
+            trial = objective(conditions.theta(onward - further))
+            yield trial, 1
+    for length in (0.5, 0.2, 0.05, 0.01, 1e-3):
+        yield objective(conditions.theta(x - length * step)), length
 
 
 def _is_nearer(trial: Point, point: Point, length: float) -> bool:

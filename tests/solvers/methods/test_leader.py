@@ -37,6 +37,11 @@ def test_a_slice_of_the_robustness_sweep(seed):
     assert play("leader", seed).kind == "solved"
 
 
+@pytest.mark.parametrize("seed", [300, 691])
+def test_corners_between_pieces_of_very_different_curvature(seed):
+    assert play("leader", seed).kind == "solved"
+
+
 GLOBAL = {
     "plain": plain_game(prior=GAMMA),
     "intercept": plain_game(intercept=True, prior=Point(5.0), l2=0.1),

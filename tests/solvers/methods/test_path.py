@@ -36,6 +36,18 @@ def test_a_slice_of_the_robustness_sweep(suite, seed):
     assert play(suite, seed).kind in ("solved", "no_answer")
 
 
+HARD = {
+    "a narrow valley": ("path", 665),
+    "a flat ordinary fit": ("path", 794),
+    "a nearly singular root": ("constrained", 177),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_hard_games_of_the_sweep(name):
+    assert play(*HARD[name]).kind == "solved"
+
+
 @pytest.mark.parametrize("constraint", CONSTRAINTS)
 @pytest.mark.parametrize("radius", [None, 0.3])
 def test_every_option_at_once(constraint, radius):
