@@ -10,10 +10,11 @@ from app.storage.blobs import Blobs
 from app.storage.database import Database, now
 from app.storage.ids import is_id
 from app.storage.parts import Part
+from app.storage.prepared import Prepared
 from app.storage.rows import delete_parts, insert_parts, select_page
 from app.storage.schema import datasets, jobs, parts
 
-_VISIBLE_PART = (
+_VISIBLE_PART = Prepared(
     sa.select(parts.c.size, parts.c.data, parts.c.blob)
     .join(datasets, datasets.c.id == parts.c.holder)
     .where(
@@ -46,7 +47,7 @@ class DatasetStore:
         if is_id(id):
             with self._database.reading() as connection:
                 key = {"id": id, "owner": owner, "name": name}
-                if row := connection.execute(_VISIBLE_PART, key).first():
+                if row := _VISIBLE_PART.first(connection, key):
                     return Part(*row)
         raise NoSuchDataset
 

@@ -10,6 +10,7 @@ from app import logs, metrics
 from app.errors import CounterplayError
 from app.storage.database import Database, now
 from app.storage.parts import Part
+from app.storage.prepared import Prepared
 from app.storage.rows import insert_parts, select_part
 from app.storage.schema import jobs
 from app.web.problems import describe_error
@@ -25,20 +26,21 @@ _HELD = sa.and_(
 )
 _LEASE_END = now() + sa.bindparam("lease", type_=sa.Double)
 
-_CLAIM = (
+_CLAIM = Prepared(
     jobs.update()
     .where(jobs.c.id == _OLDEST.with_for_update(skip_locked=True).scalar_subquery())
     .values(status="running", claim=jobs.c.claim + 1, attempts=jobs.c.attempts + 1)
     .values(started_at=now(), due_at=_LEASE_END)
     .returning(jobs)
 )
-_RENEW = jobs.update().where(_HELD).values(due_at=_LEASE_END)
-_END = jobs.update().where(_HELD).values(finished_at=now())
-_REQUEUE = (
-    jobs.update()
-    .where(_HELD)
-    .values(status="queued", progress=0.0, points=[], started_at=None)
-    .values(due_at=now() + sa.bindparam("delay", type_=sa.Double))
+_HOLDS = Prepared(sa.select(jobs.c.id).where(_HELD))
+_UPDATE_HELD = jobs.update().where(_HELD).returning(jobs.c.id)
+_RENEW = Prepared(_UPDATE_HELD.values(due_at=_LEASE_END))
+_END = Prepared(_UPDATE_HELD.values(finished_at=now()))
+_REQUEUE = Prepared(
+    _UPDATE_HELD.values(status="queued", progress=0.0, points=[], started_at=None).values(
+        due_at=now() + sa.bindparam("delay", type_=sa.Double)
+    )
 )
 
 
@@ -55,7 +57,7 @@ class Claim:
     summary: dict[str, Any]
 
     @classmethod
-    def of(cls, row: sa.Row[Any]) -> "Claim":
+    def of(cls, row: Any) -> "Claim":
         return cls(
             row.id, row.claim, row.attempts, row.kind, row.request_id, row.time_limit, row.summary
         )
@@ -79,8 +81,8 @@ class Queue:
 
     def claim(self) -> tuple[Claim, Part | None, Part | None] | None:
         """Start the oldest waiting job. Returns it with its spec and its dataset's table."""
-        with self._database.writing() as connection:
-            row = connection.execute(_CLAIM, {"lease": self.lease_seconds}).first()
+        with self._database.writing(flush=False) as connection:
+            row = _CLAIM.first(connection, {"lease": self.lease_seconds})
             if row is None:
                 return None
             spec = select_part(connection, row.id, "spec")
@@ -91,7 +93,7 @@ class Queue:
 
     def holds(self, claim: Claim) -> bool:
         with self._database.reading() as connection:
-            return connection.scalar(sa.select(jobs.c.id).where(_HELD), claim.guard) is not None
+            return _HOLDS.first(connection, claim.guard) is not None
 
     def renew(self, claim: Claim, progress: float, points: list[list[Any]]) -> bool:
         return self._update(
@@ -150,9 +152,9 @@ class Queue:
             rows = connection.execute(jobs.select().where(jobs.c.status == "running", *which))
             return [Claim.of(row) for row in rows]
 
-    def _update(self, statement: sa.Update, claim: Claim, **values: Any) -> bool:
-        with self._database.writing() as connection:
-            return connection.execute(statement, claim.guard | values).rowcount == 1
+    def _update(self, statement: Prepared, claim: Claim, **values: Any) -> bool:
+        with self._database.writing(flush=False) as connection:
+            return statement.first(connection, claim.guard | values) is not None
 
     def _requeue(self, claim: Claim, reason: str, delay: float, attempts: int) -> bool:
         if not self._update(_REQUEUE, claim, delay=delay, attempts=attempts):
@@ -163,7 +165,7 @@ class Queue:
 
     def _end(self, claim: Claim, status: str, named: Mapping[str, Part], **values: Any) -> bool:
         with self._database.writing() as connection:
-            if connection.execute(_END, {**claim.guard, "status": status, **values}).rowcount != 1:
+            if not _END.first(connection, {**claim.guard, "status": status, **values}):
                 return False
             insert_parts(connection, claim.id, named)
         self.on_end(claim.id)

@@ -14,6 +14,7 @@ from app.storage.blobs import Blobs
 from app.storage.database import Database, now
 from app.storage.ids import is_id, timestamp
 from app.storage.parts import Part
+from app.storage.prepared import Prepared
 from app.storage.rows import delete_parts, insert_parts, select_page, select_part
 from app.storage.schema import jobs, parts
 
@@ -25,18 +26,21 @@ _COLUMNS = [jobs.c[name] for name in (*_SHOWN, *_TIMES, "dataset_id")]
 _OWNED = jobs.c.owner == sa.bindparam("who")
 _MINE = sa.and_(jobs.c.id == sa.bindparam("job"), _OWNED)
 
-_INSERT = (
+_INSERT = Prepared(
     jobs.insert()
     .values(status="queued", progress=0.0, points=[], attempts=0, claim=0)
     .values(created_at=now(), due_at=0.0)
     .returning(*_COLUMNS)
 )
-_COUNT_QUEUED = sa.select(sa.func.count()).where(_OWNED, jobs.c.status == "queued")
-_BY_KEY = sa.select(jobs.c.id, jobs.c.fingerprint).where(
-    _OWNED, jobs.c.idempotency_key == sa.bindparam("key")
+_COUNT_QUEUED = Prepared(sa.select(sa.func.count()).where(_OWNED, jobs.c.status == "queued"))
+_BY_KEY = Prepared(
+    sa.select(jobs.c.id, jobs.c.fingerprint).where(
+        _OWNED, jobs.c.idempotency_key == sa.bindparam("key")
+    )
 )
-_WITH_POINTS = sa.select(*_COLUMNS, jobs.c.claim, jobs.c.points).where(_MINE)
-_WITH_RESULT = (
+_JOB = Prepared(sa.select(*_COLUMNS).where(_MINE))
+_WITH_POINTS = Prepared(sa.select(*_COLUMNS, jobs.c.claim, jobs.c.points).where(_MINE))
+_WITH_RESULT = Prepared(
     sa.select(*_COLUMNS, parts.c.size, parts.c.data, parts.c.blob)
     .outerjoin(parts, sa.and_(parts.c.holder == jobs.c.id, parts.c.name == "result"))
     .where(_MINE)
@@ -84,7 +88,7 @@ class JobStore:
             with self._database.writing(exclusive=f"submit {owner}") as connection:
                 if repeated := self._admit(connection, owner, idempotency):
                     return repeated
-                row = connection.execute(_INSERT, values).one()
+                row = _INSERT.first(connection, values)
                 insert_parts(connection, id, {"spec": draft.spec})
         except sa.exc.IntegrityError:
             raise NoSuchDataset from None  # it was deleted after the request was checked
@@ -106,7 +110,7 @@ class JobStore:
     def parts(self, owner: str, id: str, *names: str) -> tuple[str, list[Any]]:
         """The job's kind, and the parts named. "table" is its dataset's, None for inline data."""
         with self._database.reading() as connection:
-            job = _one(connection, sa.select(*_COLUMNS).where(_MINE), owner, id)
+            job = _one(connection, _JOB, owner, id)
             found = {
                 name: select_part(connection, job.dataset_id if name == "table" else id, name)
                 for name in names
@@ -169,7 +173,7 @@ class JobStore:
         self, connection: sa.Connection, owner: str, idempotency: Idempotency | None
     ) -> str | None:
         if idempotency and (
-            first := connection.execute(_BY_KEY, {"who": owner, "key": idempotency.key}).first()
+            first := _BY_KEY.first(connection, {"who": owner, "key": idempotency.key})
         ):
             if first.fingerprint != idempotency.fingerprint:
                 error = InvalidInput.at(
@@ -178,7 +182,7 @@ class JobStore:
                 error.code = "idempotency_key_reused"
                 raise error
             return str(first.id)
-        if connection.execute(_COUNT_QUEUED, {"who": owner}).scalar_one() >= self._max_queued:
+        if _COUNT_QUEUED.first(connection, {"who": owner})[0] >= self._max_queued:
             raise QueueFull(
                 f"{self._max_queued:,} of your jobs are already waiting. Try again when some have "
                 "started, or raise COUNTERPLAY_MAX_QUEUED_JOBS."
@@ -186,22 +190,21 @@ class JobStore:
         return None
 
 
-def _one(connection: sa.Connection, query: sa.Select[Any], owner: str, id: str) -> sa.Row[Any]:
-    if is_id(id) and (row := connection.execute(query, {"job": id, "who": owner}).first()):
+def _one(connection: sa.Connection, query: Prepared, owner: str, id: str) -> Any:
+    if is_id(id) and (row := query.first(connection, {"job": id, "who": owner})):
         return row
     raise NoSuchJob
 
 
-def _shown(row: sa.Row[Any]) -> dict[str, Any]:
-    fields = row._mapping
+def _shown(row: Any) -> dict[str, Any]:
     return {
-        **{name: fields[name] for name in _SHOWN},
-        **{name: timestamp(fields[name]) for name in _TIMES},
+        **{name: getattr(row, name) for name in _SHOWN},
+        **{name: timestamp(getattr(row, name)) for name in _TIMES},
         "dataset": row.dataset_id,
     }
 
 
-def _cannot_answer(job: sa.Row[Any]) -> Conflict:
+def _cannot_answer(job: Any) -> Conflict:
     if job.status in UNFINISHED:
         detail = f"The job is still {job.status}. Wait for it with GET /v1/jobs/{job.id}?wait=60."
         return Conflict(detail, "not_finished")

@@ -10,6 +10,7 @@ import pickle
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -23,6 +24,7 @@ T = TypeVar("T")
 
 TICK_SECONDS = 0.2
 _MOST_IDLE_BYTES = 512 * 2**20
+_LEAST_GROWTH_SECONDS = 0.05  # filling that much takes longer, so small jobs go unmeasured
 
 # Forked from a process that has only done the imports, a child starts in milliseconds and shares
 # their memory. Elsewhere than on Linux, system libraries do not survive a fork.
@@ -73,6 +75,7 @@ class Child:
         with _REAPING, theirs:
             self._process = _start((theirs, settings, workspace.installation, threads))
         self.pid: int = self._process.pid
+        self._measured_at = time.monotonic()
 
     @property
     def alive(self) -> bool:
@@ -85,6 +88,9 @@ class Child:
     @property
     def bloated(self) -> bool:
         """Whether a large task has left it holding memory that a fresh child would give back."""
+        if time.monotonic() - self._measured_at < _LEAST_GROWTH_SECONDS:
+            return False
+        self._measured_at = time.monotonic()
         try:
             _, resident, shared, *_ = Path(f"/proc/{self.pid}/statm").read_text().split()
         except OSError:

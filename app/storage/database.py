@@ -3,7 +3,7 @@
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +18,17 @@ from sqlalchemy.sql.functions import FunctionElement
 from app import logs
 from app.refusals import Unavailable
 from app.settings import CannotStart, Settings
+from app.storage.prepared import run_on_sqlite
 from app.storage.schema import installation
 
 # Without these, a server that has vanished would hold requests for many minutes.
 _POSTGRES_OPTIONS = {"connect_timeout": 3, "tcp_user_timeout": 10_000, "keepalives_idle": 10}
+_OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 _SQLITE_PRAGMAS = (
     "page_size=16384",
     "auto_vacuum=FULL",
     "journal_mode=WAL",
     "journal_size_limit=67108864",
-    "synchronous=FULL",
     "foreign_keys=ON",
 )
 
@@ -53,45 +54,52 @@ class Database:
     def __init__(self, settings: Settings) -> None:
         url = _url(settings)
         self.sqlite_path = Path(url.database or "") if url.drivername == "sqlite" else None
-        self._writer: AbstractContextManager[Any] = nullcontext()
         self._engine = _sqlite_engine(url) if self.sqlite_path else _postgres_engine(url)
-        if self.sqlite_path:
-            # SQLite makes a second writer sleep and try again. A lock hands over at once.
-            self._writer = threading.Lock()
+        # SQLite makes a second writer sleep and try again. A lock hands over at once.
+        self._sqlite_writer = threading.Lock()
+        # A file's connections never go stale, so they are spared the pool's checks and resets.
+        self._sqlite_idle: list[sa.Connection] = []
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
         try:
-            with self._engine.connect() as connection:
+            if self.sqlite_path is None:
+                with self._engine.connect() as connection:
+                    yield connection
+                return
+            try:
+                connection = self._sqlite_idle.pop()
+            except IndexError:
+                connection = self._engine.connect()
+            try:
                 yield connection
-        except (
-            exc.OperationalError,
-            exc.InterfaceError,
-            exc.InternalError,
-            exc.TimeoutError,
-        ) as error:
+            finally:
+                self._sqlite_idle.append(connection)
+        except _OUTAGES as error:
             logs.warning("database failed", error=str(getattr(error, "orig", error)))
             raise Unavailable(
                 "The server's database is full or out of reach. Try again later."
             ) from error
 
-    @contextmanager
-    def writing(self, exclusive: str | None = None) -> Iterator[sa.Connection]:
-        """One transaction. Those that give the same `exclusive` name run one after another."""
-        with self._writer, self.reading() as connection:
-            if self.sqlite_path:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            elif exclusive is not None:
-                lock = sa.cast(zlib.crc32(exclusive.encode()), sa.BigInteger)
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock)))
-            yield connection
-            connection.commit()
+    def writing(
+        self, exclusive: str | None = None, flush: bool = True
+    ) -> AbstractContextManager[sa.Connection]:
+        """One transaction. Those that give the same `exclusive` name run one after another.
+
+        Without `flush`, SQLite may forget it in a power cut, which every worker dies of too.
+        PostgreSQL always flushes, since workers outlive its crashes.
+        """
+        if self.sqlite_path:
+            return self._sqlite_writing(flush)
+        return self._postgres_writing(exclusive)
 
     def migrate(self) -> str:
         """Bring the schema up to date, and return the id of this installation."""
         config = Config()
         config.set_main_option("script_location", "app.storage:migrations")
         with self.writing(exclusive="migrate") as connection:
+            if not connection.in_transaction():
+                connection.begin()  # tells Alembic to leave the commit to us
             config.attributes["connection"] = connection
             try:
                 command.upgrade(config, "head")
@@ -107,7 +115,31 @@ class Database:
             connection.execute(sa.select(installation.c.id)).all()
 
     def close(self) -> None:
+        while self._sqlite_idle:
+            self._sqlite_idle.pop().close()
         self._engine.dispose()
+
+    @contextmanager
+    def _sqlite_writing(self, flush: bool) -> Iterator[sa.Connection]:
+        with self._sqlite_writer, self.reading() as connection:
+            run_on_sqlite(connection, f"PRAGMA synchronous={'FULL' if flush else 'NORMAL'}")
+            run_on_sqlite(connection, "BEGIN IMMEDIATE")
+            try:
+                yield connection
+                run_on_sqlite(connection, "COMMIT")
+            except BaseException:
+                with suppress(exc.DBAPIError):  # some errors have rolled it back already
+                    run_on_sqlite(connection, "ROLLBACK")
+                raise
+
+    @contextmanager
+    def _postgres_writing(self, exclusive: str | None) -> Iterator[sa.Connection]:
+        with self.reading() as connection:
+            if exclusive is not None:
+                lock = sa.cast(zlib.crc32(exclusive.encode()), sa.BigInteger)
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock)))
+            yield connection
+            connection.commit()
 
 
 def _url(settings: Settings) -> sa.URL:
@@ -130,10 +162,8 @@ def _url(settings: Settings) -> sa.URL:
 def _sqlite_engine(url: sa.URL) -> sa.Engine:
     engine = sa.create_engine(
         url,
-        connect_args={"timeout": 10, "isolation_level": None},
-        pool_size=16,
-        max_overflow=-1,
-        pool_use_lifo=True,
+        connect_args={"timeout": 10, "isolation_level": None, "check_same_thread": False},
+        poolclass=sa.NullPool,
         hide_parameters=True,
     )
 

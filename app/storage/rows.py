@@ -6,24 +6,26 @@ from typing import Any
 import sqlalchemy as sa
 
 from app.storage.parts import Part
+from app.storage.prepared import Prepared
 from app.storage.schema import parts
 
-_INSERT = parts.insert()
-_SELECT = sa.select(parts.c.size, parts.c.data, parts.c.blob).where(
-    parts.c.holder == sa.bindparam("holder"), parts.c.name == sa.bindparam("name")
+_INSERT = Prepared(parts.insert())
+_SELECT = Prepared(
+    sa.select(parts.c.size, parts.c.data, parts.c.blob).where(
+        parts.c.holder == sa.bindparam("holder"), parts.c.name == sa.bindparam("name")
+    )
 )
 
 
 def insert_parts(connection: sa.Connection, holder: str, named: Mapping[str, Part]) -> None:
-    if named:
-        rows = [{"holder": holder, "name": name, **vars(part)} for name, part in named.items()]
-        connection.execute(_INSERT, rows)
+    for name, part in named.items():
+        _INSERT.first(connection, {"holder": holder, "name": name, **vars(part)})
 
 
 def select_part(connection: sa.Connection, holder: str | None, name: str) -> Part | None:
     if holder is None:
         return None
-    row = connection.execute(_SELECT, {"holder": holder, "name": name}).first()
+    row = _SELECT.first(connection, {"holder": holder, "name": name})
     return Part(*row) if row else None
 
 

@@ -35,7 +35,9 @@ def _listens(port):
 
 
 class Postgres(Process):
-    def __init__(self):
+    """Without `fsync` it is much quicker, and still loses nothing when only it crashes."""
+
+    def __init__(self, fsync=False):
         initdb, postgres = find_program("initdb"), find_program("postgres")
         # PostgreSQL will not run as root, and its user cannot enter pytest's folders.
         self._folder = Path(tempfile.mkdtemp(prefix="counterplay-postgres-"))
@@ -47,6 +49,7 @@ class Postgres(Process):
         create = [initdb, "-D", data, "-U", "counterplay", "-A", "trust", "-E", "UTF8", "--no-sync"]
         subprocess.run(create, check=True, capture_output=True, **options)
         command = [postgres, "-D", data, "-p", self.port, "-h", "127.0.0.1", "-k", ""]
+        command += [] if fsync else ["-F"]
         super().__init__(command, self._folder / "postgres.log", **options)
 
     def url(self, database="postgres"):
@@ -172,7 +175,7 @@ def deployed(runner, **settings):
         if runner == "embedded":
             deployment = Embedded(folder, **settings)
         else:
-            postgres, redis = Postgres(), Redis(folder)
+            postgres, redis = Postgres(fsync=True), Redis(folder)
             stack.callback(postgres.close)
             stack.callback(redis.kill)
             deployment = Cluster(folder, postgres.start(), redis.start(), **settings)

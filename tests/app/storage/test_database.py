@@ -33,6 +33,34 @@ def test_database_of_a_later_release_is_refused(database):
 
 
 def test_sqlite_commits_are_durable(tmp_path):
-    with closing(Database(Settings(data_dir=tmp_path))) as database, database.reading() as db:
-        assert db.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
-        assert db.exec_driver_sql("PRAGMA synchronous").scalar() == 2
+    with closing(Database(Settings(data_dir=tmp_path))) as database:
+        with database.writing(flush=False):
+            pass
+        with database.writing() as connection:
+            assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
+            assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == 2
+
+
+def test_transaction_that_raises_leaves_nothing(database):
+    installation = database.migrate()
+    with pytest.raises(KeyError), database.writing() as connection:
+        connection.exec_driver_sql("DELETE FROM installation")
+        raise KeyError
+    assert database.migrate() == installation
+
+
+def test_migration_that_fails_leaves_nothing(database):
+    with database.writing() as connection:
+        connection.exec_driver_sql("CREATE TABLE parts (in_the_way INTEGER)")
+    with pytest.raises(Exception, match=r"already exists|out of reach"):
+        database.migrate()
+    with database.writing() as connection:
+        connection.exec_driver_sql("DROP TABLE parts")
+    assert database.migrate()
+
+
+@pytest.mark.parametrize("url", ["mysql://me:secret@127.0.0.1", "secret", "sqlite://"])
+def test_unusable_url_is_refused_without_repeating_it(url):
+    with pytest.raises(CannotStart, match="postgresql://") as raised:
+        Database(Settings(database_url=url))
+    assert "secret" not in raised.value.detail

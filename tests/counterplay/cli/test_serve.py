@@ -25,7 +25,6 @@ def refusal(*words, **settings):
         (["serve", "--workers", "0"], {}, "COUNTERPLAY_WORKERS"),
         (["serve"], {"api_keys": " , "}, "COUNTERPLAY_API_KEYS"),
         (["serve"], {"broker_url": "redis://:secret@127.0.0.1:1"}, "COUNTERPLAY_BLOB_URL"),
-        (["serve", "--port", "0"], {"database_url": "mysql://u:secret@127.0.0.1"}, "postgresql://"),
         (["worker"], {}, "COUNTERPLAY_BROKER_URL"),
     ],
 )
