@@ -27,7 +27,9 @@ _MOST_FOOTER_ROWS = 20
 _TOTAL = re.compile(
     r"(?:grand |sub)?totals?|sum|summe|gesamt|totale|totaal|average|mean|合计", re.IGNORECASE
 )
-_NOTE = re.compile(r"#\D|\*|©|[(\[]\d+ rows|(?:source|notes?|generated|exported)\b", re.IGNORECASE)
+_NOTE = re.compile(
+    r"#\D|\*|©|```|[(\[]\d+ rows|(?:source|notes?|generated|exported)\b", re.IGNORECASE
+)
 
 
 @dataclass(eq=False)

@@ -183,9 +183,7 @@ def _is_second_header(row: Row, shape: Shape) -> bool:
     """A line of units, the names below a line of groups, or a rule of dashes."""
     if shape.numerals(row) or any(shape.recurring(row)):
         return False
-    return shape.words(row) >= 2 or all(
-        len(cell) > 2 and not cell.strip("-=:") for cell in filter(None, row.cells)
-    )
+    return shape.words(row) >= 2 or not "".join(row.cells).strip("-=:")
 
 
 def _best_header(rows: list[Row], is_spaced: bool) -> Row:

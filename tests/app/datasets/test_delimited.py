@@ -75,6 +75,8 @@ SAVED = {
     "markdown": "".join(
         f"|{line.replace(',', '|')}|\n" for line in [HEADER, "---,---,---,---", *BODY.splitlines()]
     ),
+    "code fence": f"```csv\n{CLEAN}```\n",
+    "dashes for units": f"{HEADER}\n-,-,,\n{BODY}",
     "sep line": "sep=;\n" + write(delimiter=";"),
     "title": "Customers, by city\n\n" + CLEAN,
     "padded title": "Customers,,,\nExported,2024,,\n,,,\n" + CLEAN,
