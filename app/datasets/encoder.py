@@ -21,7 +21,7 @@ from app.errors import InvalidInput
 from solvers.arrays import Array, Indices, Matrix
 from solvers.outcome import Notice
 
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 1
 # X is built sparse when it would have more cells than this and nearly all are indicators.
 _MOST_DENSE_CELLS = 50_000_000
 
@@ -146,8 +146,6 @@ class Encoder:
     @classmethod
     def unpack(cls, document: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> "Encoder":
         require_version(document, _FORMAT_VERSION, "model")
-        if document["version"] == 1:
-            arrays = {f"encoder_{name}": np.array(document[name]) for name in ("sources", "means")}
         schema = Schema(
             names=unpack_names(document["columns"]),
             named=document["named"],

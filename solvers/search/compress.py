@@ -1,7 +1,8 @@
-"""An equivalent game with about n columns, for data with far more features than rows.
+"""Equivalent games with fewer columns, for very wide data.
 
 Rotating features of equal cost among themselves changes neither player's problem, unless there
 is a box. So each such set of columns can be replaced by its coordinates in its own row space.
+Where the rows are too many for that, sparse data at least sheds its empty columns.
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.arena import Arena
-from solvers.arrays import Array
+from solvers.arrays import Array, Indices
 from solvers.game.constraints import Box
 from solvers.game.groups import group_rows
 from solvers.linalg.design import Design
@@ -28,7 +29,7 @@ class _Block:
     spare: Array | None  # (p,) a unit vector that no row sees, which the last column stands for
 
 
-class Compressed:
+class Rotated:
     def __init__(self, full: Arena, blocks: list[_Block]) -> None:
         self._full, self._blocks = full, blocks
         X = np.hstack([block.columns for block in blocks])
@@ -48,14 +49,43 @@ class Compressed:
         return self._full.project(theta, self.arena.on_boundary(small))
 
 
-def compress(arena: Arena, spare: bool) -> Compressed | None:
+class Pruned:
+    def __init__(self, full: Arena, kept: Indices) -> None:
+        design = full.design
+        self._full, self._kept = full, np.append(kept, np.arange(design.m, design.p))
+        game = replace(full.game, X=design.X[:, kept], feature_costs=1 / full.ease[kept])
+        small = Design(game.X, game.intercept, units=(design.center[kept], design.spread[kept]))
+        self.arena = Arena(game, small).with_law(full.law)
+
+    def lift(self, small: Array) -> Array:
+        theta = np.zeros(self._full.design.p)
+        theta[self._kept] = small
+        return theta
+
+
+def compress(arena: Arena, spare: bool) -> Rotated | Pruned | None:
     """None where it would not pay or not be accurate.
 
-    `spare` keeps one direction of each set that no row sees: a leader may use it to raise ρ.
+    `spare` keeps a direction that no row sees: a leader may use it to raise ρ.
     """
-    design, game = arena.design, arena.game
-    if not isinstance(arena.metric, KernelMetric) or isinstance(game.constraint, Box):
+    if arena.design.direct or isinstance(arena.game.constraint, Box):
         return None
+    return _rotate(arena, spare) if isinstance(arena.metric, KernelMetric) else _prune(arena, spare)
+
+
+def _prune(arena: Arena, spare: bool) -> Pruned | None:
+    design = arena.design
+    if not design.sparse:
+        return None
+    used = np.zeros(design.m, bool)
+    used[design.X.indices] = True
+    if spare:
+        used[np.argmax(arena.ease[: design.m] * ~used)] = True
+    return Pruned(arena, np.flatnonzero(used)) if 0 < used.mean() < 0.7 else None
+
+
+def _rotate(arena: Arena, spare: bool) -> Rotated | None:
+    design, game = arena.design, arena.game
     groups = group_rows([arena.ease[: design.m]], _MOST_COSTS)
     if groups is None:
         return None
@@ -78,4 +108,4 @@ def compress(arena: Arena, spare: bool) -> Compressed | None:
             columns, duals = (np.pad(part, ((0, 0), (0, 1))) for part in (columns, duals))
         blocks.append(_Block(mask, columns, duals, unseen))
     width = sum(block.columns.shape[1] for block in blocks)
-    return Compressed(arena, blocks) if 0 < width <= max(400, 2 * design.n) else None
+    return Rotated(arena, blocks) if 0 < width <= max(400, 2 * design.n) else None

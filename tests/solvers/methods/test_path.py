@@ -159,6 +159,16 @@ def test_matrix_free_solves_match_direct_ones(method, loss, shape, options, monk
     assert fast.certificate.nash_gap == pytest.approx(plain.certificate.nash_gap, 1e-5, 1e-12)
 
 
+@pytest.mark.parametrize("method", ["path", "leader"])
+def test_empty_columns_change_nothing(method):
+    game = plain_game(250, 6, intercept=True, standardize=True)
+    padded = sparse.hstack([sparse.csr_array((250, 900)), game.X], format="csr")
+    wide, narrow = (solve(each, Settings(method)) for each in (replace(game, X=padded), game))
+    assert wide.converged
+    expected = np.append(np.zeros(900), narrow.model.weights)
+    np.testing.assert_allclose(wide.model.weights, expected, atol=1e-8)
+
+
 @pytest.mark.parametrize("in_part", [False, True])
 def test_separable_data_without_a_penalty_is_explained(in_part):
     game = plain_game(80, learner="logistic", l2=0.0)
