@@ -1,10 +1,9 @@
 """The one loop that runs a method. It owns the limits, the check for divergence and the trace."""
 
 from collections.abc import Callable
+from math import inf, isfinite
 from time import perf_counter
 from typing import NamedTuple, TypeAlias
-
-import numpy as np
 
 from solvers.errors import overflow
 from solvers.outcome import Progress, StopReason, Trace
@@ -68,12 +67,12 @@ def drive(steps: Steps, run: Run, tracer: Tracer) -> Ending:
         except StopIteration as stop:
             reason = stop.value
             break
-        if not (np.abs(step.theta).max() < _LARGEST_WEIGHT and np.isfinite(step.residual or 0)):
+        if not (abs(step.theta).max() < _LARGEST_WEIGHT and isfinite(step.residual or 0)):
             reason = "diverged"
             break
         latest, iteration = step, iteration + 1
         if step.residual is not None:
-            fraction = iteration / (limit or np.inf) if step.fraction is None else step.fraction
+            fraction = iteration / (limit or inf) if step.fraction is None else step.fraction
             tracer.record(iteration, step.residual, fraction)
         if limit is not None and iteration >= limit:
             reason = "max_iterations"

@@ -16,6 +16,7 @@ from solvers.errors import InvalidGame, overflow
 from solvers.fields.landscape import Landscape
 from solvers.fullspace.judgement import judge_matrices, strategy_of
 from solvers.game.game import Game
+from solvers.linalg.threads import fitting_threads
 from solvers.methods import METHODS
 from solvers.outcome import Certificate, Notice, Outcome, StopReason, TrainingError
 from solvers.run import Method, Run
@@ -56,7 +57,7 @@ def solve(game: Game, settings: Settings, observer: Observer | None = None) -> O
     check(game, settings)
     method = choose_method(settings)
     # Overflow shows as values that are not finite, which are checked for where they matter.
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), fitting_threads(game.X):
         try:
             run = prepare(game, settings, method)
             ending = drive(method.steps(run), run, tracer)

@@ -29,7 +29,7 @@ class Linearization(NamedTuple):
     drift: Array | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Point:
     arena: Arena
     theta: Array
@@ -50,9 +50,11 @@ class Point:
         linearize: Callable[[], Linearization],
     ) -> "Point":
         """Adds the penalty to sums over rows."""
-        pull = arena.penalty * theta
+        pull = 2 * arena.penalty * theta
         terms = slope_squares / arena.game.learner_loss.max_curvature
-        return cls(arena, theta, loss + pull @ theta, loss_gradient + 2 * pull, terms, linearize)
+        return cls(
+            arena, theta, loss + float(pull.dot(theta)) / 2, loss_gradient + pull, terms, linearize
+        )
 
     @cached_property
     def linearization(self) -> Linearization:

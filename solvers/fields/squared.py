@@ -5,7 +5,8 @@ e = s − y and q = target − y, and a = γ·(e − q). So the data enters only
 Gram matrices give without a pass over the rows, and the prior through the moments of t and γ.
 """
 
-from functools import cached_property
+from functools import cached_property, partial, reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +43,9 @@ class GroupData:
         return self._design.gram(self.weights)
 
     def sums_from_gram(self, theta: Array) -> ErrorSums:
-        Ze = self.gram @ theta - self.Zy
-        ee = float(theta @ (Ze - self.Zy)) + self.yy
-        return ErrorSums(Ze, max(ee, 0), float(theta @ self.Zq) - self.yq)
+        Ze = self.gram.dot(theta) - self.Zy
+        ee = float(theta.dot(Ze) - theta.dot(self.Zy)) + self.yy
+        return ErrorSums(Ze, max(ee, 0), float(theta.dot(self.Zq)) - self.yq)
 
 
 class SquaredData:
@@ -89,46 +90,50 @@ class SquaredField:
     def _moments(self, c: Array, reach: float) -> list[list[float]]:
         """E[γ^i t^j] at [i][j], for i ≤ 3 and j ≤ 4."""
         powers = self._powers
-        t = np.reciprocal(1 + reach * c, out=powers[1, 1])
-        np.multiply(c, t, out=powers[1, 0])
-        np.multiply(powers[1], powers[1], out=powers[2])
-        np.multiply(powers[1:3], powers[2], out=powers[3:])
-        moments: list[list[float]] = ((powers[:4, 0] * self.mass) @ powers[:, 1].T).tolist()
+        np.multiply(c, np.reciprocal(1 + reach * c, powers[1, 1]), powers[1, 0])
+        first = powers[1]
+        square = np.multiply(first, first, powers[2])
+        np.multiply(square, first, powers[3])
+        np.multiply(square, square, powers[4])
+        moments: list[list[float]] = (powers[:4, 0] * self.mass).dot(powers[:, 1].T).tolist()
         return moments
 
     def at(self, theta: Array, goal: Goal, tau: float = 1.0) -> Point:
         arena, groups = self._arena, self.data.groups
         v = arena.ease * theta
-        rho = float(theta @ v)
+        rho = float(theta.dot(v))
         if self._from_gram:
             all_sums = [group.sums_from_gram(theta) for group in groups]
         else:
             all_sums = self.data.sums_from_rows(theta)
         cost = squares = pull = 0.0
-        gradient, moments = np.zeros_like(theta), [self._moments(tau * c, rho) for c in self.c]
+        moments = [self._moments(c if tau == 1 else tau * c, rho) for c in self.c]
+        vectors: list[Array] = []
+        shares: list[float] = []
         for group, (Ze, ee, eq), E in zip(groups, all_sums, moments, strict=True):
             er, qr, floor = ee - eq, eq - group.qq, LABEL_SHARE**2 * group.yy
             loss = E[0][2] * ee + rho * (2 * E[1][1] * eq + rho * E[2][0] * group.qq)
             cost += loss
+            vectors += [Ze, group.Zq]
             if goal == "stackelberg":
-                gradient += 2 * E[0][2] * Ze + 2 * rho * E[1][1] * group.Zq
+                shares += [2 * E[0][2], 2 * rho * E[1][1]]
                 pull += 4 * (E[1][2] * er + rho * E[2][1] * qr)
                 squares += E[0][4] * ee + rho * (2 * E[1][3] * eq + rho * E[2][2] * group.qq)
                 squares += E[0][2] * floor
             else:
-                gradient += 2 * E[0][1] * Ze + 2 * rho * E[1][0] * group.Zq
+                shares += [2 * E[0][1], 2 * rho * E[1][0]]
                 pull += 2 * (E[1][1] * er + rho * E[2][0] * qr)
                 squares += loss + floor
-
-        def linearize() -> Linearization:
-            return self._linearize(goal, v, rho, pull, all_sums, moments)
-
-        return Point.penalised(arena, theta, cost, gradient - pull * v, 4 * squares, linearize)
+        # The gradient and all of its derivatives are mixes of these few vectors.
+        basis = np.array([*vectors, v])
+        linearize = partial(self._linearize, goal, basis, rho, pull, all_sums, moments)
+        gradient = np.dot([*shares, -pull], basis)
+        return Point.penalised(arena, theta, cost, gradient, 4 * squares, linearize)
 
     def _linearize(
         self,
         goal: Goal,
-        v: Array,
+        basis: Array,
         rho: float,
         pull: float,
         all_sums: list[ErrorSums],
@@ -136,41 +141,38 @@ class SquaredField:
     ) -> Linearization:
         """The Jacobian is Σ bend · Gram + a diagonal + column vᵀ − v rowᵀ."""
         arena, groups = self._arena, self.data.groups
-        # Each group adds a mix of its Ze, its Zq and v to the column, the row and the drift.
-        mixed, bends = np.zeros((3, len(v))), []
-        for group, (Ze, ee, eq), E in zip(groups, all_sums, moments, strict=True):
+        # For each vector of the basis: its share in the column, in the row and in the drift.
+        shares: list[list[float]] = []
+        bends, column_v, drift_v = [], 0.0, 0.0
+        for group, (_, ee, eq), E in zip(groups, all_sums, moments, strict=True):
             er, qr = ee - eq, eq - group.qq
             if goal == "bayes_nash":
                 bends.append(2 * E[0][1])
-                pull_rho = 2 * (E[2][1] * (qr - 2 * er) - rho * E[3][0] * qr)
-                pull_tau = 2 * (E[1][2] * er + rho * E[2][1] * (2 * qr - er))
-                mix = [
-                    [-4 * E[1][1], 4 * E[1][1], -2 * pull_rho],
-                    [4 * E[1][1], 2 * (rho * E[2][0] - E[1][1]), 0],
-                    [-2 * rho * E[1][1], 2 * rho * E[1][1], -pull_tau],
-                ]
+                rate = 2 * E[1][1]
+                shares.append([-2 * rate, 2 * rate, -rho * rate])
+                shares.append([2 * rate, 2 * rho * E[2][0] - rate, rho * rate])
+                column_v -= 4 * (E[2][1] * (qr - 2 * er) - rho * E[3][0] * qr)
+                drift_v -= 2 * (E[1][2] * er + rho * E[2][1] * (2 * qr - er))
             elif goal == "stackelberg":
                 bends.append(2 * E[0][2])
-                pull_rho = 4 * (E[2][2] * (qr - 3 * er) - 2 * rho * E[3][1] * qr)
                 on_q = 4 * (E[1][2] - rho * E[2][1])
-                mix = [[-8 * E[1][2], on_q, -2 * pull_rho], [8 * E[1][2], -on_q, 0], [0, 0, 0]]
+                shares += [[-8 * E[1][2], 8 * E[1][2], 0], [on_q, -on_q, 0]]
+                column_v -= 8 * (E[2][2] * (qr - 3 * er) - 2 * rho * E[3][1] * qr)
             else:
                 bends.append(2.0)
                 mean = 2 * E[1][0]
-                mix = [[-mean, mean, 2 * E[2][0] * (er - qr)], [mean, -mean, 0], [0, 0, 0]]
-            mixed += np.array(mix) @ np.array([Ze, group.Zq, v])
+                shares += [[-mean, mean, 0], [mean, -mean, 0]]
+                column_v += 2 * E[2][0] * (er - qr)
+        column, row, drift = np.array([*shares, [column_v, 0, drift_v]]).T.dot(basis)
         diagonal = 2 * arena.penalty - (0 if goal == "refit" else pull) * arena.ease
-        left, right = np.array([mixed[0], -v]), np.array([v, mixed[1]])
-        pairs = list(zip(bends, groups, strict=True))
+        left, right = np.array([column, -basis[-1]]), np.array([basis[-1], row])
+        pairs = zip(bends, groups, strict=True)
+        core = weights = None
         if arena.design.direct:
-            core = _total([bend * group.gram for bend, group in pairs])
-            return Linearization(
-                Curvature(arena.design, diagonal, None, core, left, right), mixed[2]
-            )
-        weights = sum(bend * group.weights for bend, group in pairs)
-        return Linearization(
-            Curvature(arena.design, diagonal, weights, None, left, right), mixed[2]
-        )
+            core = reduce(add, [bend * group.gram for bend, group in pairs])
+        else:
+            weights = reduce(add, [bend * group.weights for bend, group in pairs])
+        return Linearization(Curvature(arena.design, diagonal, weights, core, left, right), drift)
 
     def frozen(self, theta: Array) -> Objective:
         return quadratic_objective(self.at(theta, "refit"))
@@ -193,9 +195,3 @@ class SquaredField:
         else:
             cost = weighted_sum(self._arena.law.moments()[0], miss * miss)
         return Aftermath(cost, max(error, 0) / len(e), scores, scores - rho * amounts, amounts)
-
-
-def _total(matrices: list[Array]) -> Array:
-    for matrix in matrices[1:]:
-        matrices[0] += matrix
-    return matrices[0]

@@ -10,7 +10,7 @@ from solvers.arrays import Array, PerRow
 from solvers.linalg.design import Design
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Curvature:
     """core + Zᵀ diag(row_weights) Z + diag(diagonal) + leftᵀ right, a p x p matrix."""
 
@@ -25,7 +25,7 @@ class Curvature:
     def dense(self) -> Array:
         p = self.design.p
         if self.left is not None and self.right is not None:
-            matrix = self.left.T @ self.right
+            matrix = self.left.T.dot(self.right)
         else:
             matrix = np.zeros((p, p))
         if self.core is not None:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from solvers.arrays import Array, PerRow
 from solvers.errors import overflow
@@ -74,6 +74,10 @@ class DenseMetric(Metric):
 
     def solve(self, x: Array) -> Array:
         return np.asarray(lapack.dpotrs(self._upper, x)[0])
+
+    def dual_norm(self, gradient: Array) -> float:
+        whitened = blas.dtrsv(self._upper, gradient, trans=1)
+        return math.sqrt(whitened.dot(whitened))
 
     def dot(self, x: Array) -> Array:
         return self.matrix @ x

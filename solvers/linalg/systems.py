@@ -34,14 +34,14 @@ class _Factorised:
         self, curvature: Curvature, metric: Metric, shift: PerRow, columns: Array, rows: Array
     ) -> None:
         p, size = curvature.design.p, rows.shape[1]
-        matrix = np.empty((size, size))
+        matrix = np.empty((size, size), order="F")
         matrix[:p, :p], matrix[:p, p:], matrix[p:] = curvature.dense, columns.T, rows
-        matrix.ravel()[: p * (size + 1) : size + 1] += shift
+        matrix.ravel("F")[: p * (size + 1) : size + 1] += shift
         # Pivoting is sensitive to the scale of the equations only.
         self._scale = np.ones(size)
         self._scale[:p] = metric.scale
         matrix *= self._scale[:, None]
-        self._factors, self._pivots, _ = lapack.dgetrf(matrix)
+        self._factors, self._pivots, _ = lapack.dgetrf(matrix, overwrite_a=True)
         flips = np.count_nonzero(self._pivots != np.arange(size))
         self.sign = -1 if (flips + np.count_nonzero(self._factors.diagonal() < 0)) % 2 else 1
 
