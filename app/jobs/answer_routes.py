@@ -80,6 +80,8 @@ async def get_transform(
 ) -> Response:
     """The training rows as the adversary moves them: in expectation, for one atom, or at one c."""
     service, owner = context(request)
+    if "format" not in request.query_params and request.headers.get("accept") == "text/csv":
+        query = query.model_copy(update={"format": "csv"})
     names = ("model", "spec", "table")
     kind, parts = await service.call(service.backend.jobs.parts, owner, id, *names)
     if query.format == "json":

@@ -115,6 +115,7 @@ def test_transform_in_every_format(server, solved):
     page = server.client.get(path, params={"offset": 5, "limit": 2}).json()
     np.testing.assert_allclose(page["rows"], rows["rows"][5:7])
     text = server.client.get(path, params={"format": "csv"})
+    assert server.client.get(path, headers={"Accept": "text/csv"}).content == text.content
     assert text.headers["content-type"].startswith("text/csv")
     from_csv = np.loadtxt(io.StringIO(text.text), delimiter=",", skiprows=1)
     np.testing.assert_allclose(from_csv, rows["rows"])
