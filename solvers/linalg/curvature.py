@@ -25,7 +25,7 @@ class Curvature:
     def dense(self) -> Array:
         p = self.design.p
         if self.left is not None and self.right is not None:
-            matrix = self.left.T.dot(self.right)
+            matrix: Array = self.left.T.dot(self.right)
         else:
             matrix = np.zeros((p, p))
         if self.core is not None:
