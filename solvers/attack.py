@@ -56,14 +56,14 @@ def attack(game: Game, model: Model, *, atom: int | None = None, c: float | None
             arena = arena.with_law(Law(Point(c), arena.law.weights))
         elif atom is not None:
             arena = arena.with_law(Law(Point(_atom(arena.law, atom, arena.design.n))))
-        aftermath = accurate_aftermath(Landscape(arena), theta)
+        aftermath = _accurate_aftermath(Landscape(arena), theta)
         result = Attack(arena, theta, aftermath)
         if not np.isfinite([aftermath.scores_after.sum(), result.shift_moments()[0].sum()]).all():
             raise overflow()
     return result
 
 
-def accurate_aftermath(landscape: Landscape, theta: Array) -> Aftermath:
+def _accurate_aftermath(landscape: Landscape, theta: Array) -> Aftermath:
     """The aftermath, with the quadrature refined until the moved scores settle."""
     aftermath = landscape.exact.aftermath(theta)
     while landscape.arena.law.continuous and landscape.level < FINEST_LEVEL:

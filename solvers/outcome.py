@@ -6,6 +6,9 @@ from typing import Any, Literal, TypeAlias
 from solvers.arrays import Array
 from solvers.settings import Concept
 
+# How many numbers of a moved matrix a result holds, and a page does by default.
+PAGE_CELLS = 50_000
+
 StopReason: TypeAlias = Literal[
     "tolerance",
     "max_iterations",
@@ -125,7 +128,7 @@ class Outcome:
     mean_shift: Array  # (m,) the expected change of each feature, averaged over rows
     # (m,) the root mean square over rows of the expected change, in deviations of the feature
     manipulation: Array
-    first_rows: Array  # the top of the expected moved matrix, about 50,000 numbers at most
+    first_rows: Array  # the top of the expected moved matrix, PAGE_CELLS numbers at most
     certificate: Certificate
     training_error: TrainingError
     trace: Trace

@@ -18,13 +18,11 @@ from solvers.fullspace.judgement import judge_matrices, strategy_of
 from solvers.game.game import Game
 from solvers.linalg.threads import fitting_threads
 from solvers.methods import METHODS
-from solvers.outcome import Certificate, Notice, Outcome, StopReason, TrainingError
+from solvers.outcome import PAGE_CELLS, Certificate, Notice, Outcome, StopReason, TrainingError
 from solvers.run import Method, Run
 from solvers.search.ordinary import ordinary_fit
 from solvers.settings import METHOD_OPTIONS, Settings
 from solvers.validation import check_constraint, check_solvable
-
-FIRST_PAGE_CELLS = 50_000
 
 
 def choose_method(settings: Settings) -> Method:
@@ -134,7 +132,7 @@ def _conclude(run: Run, method: Method, ending: Ending, tracer: Tracer) -> Outco
         adversary_cost=float(costs[1]),
         mean_shift=mean_shift,
         manipulation=typical_shift / np.where(deviation > 0, deviation, 1),
-        first_rows=attack.rows(0, FIRST_PAGE_CELLS // arena.design.m),
+        first_rows=attack.rows(0, PAGE_CELLS // arena.design.m),
         certificate=certificate,
         training_error=error,
         trace=trace,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.arena import Arena
+from solvers.arena import DEFAULT_BALL_SAMPLES, Arena
 from solvers.arrays import Matrix, chunks
 from solvers.errors import InvalidGame
 from solvers.game.constraints import Box, MatrixBall
@@ -37,7 +37,7 @@ def check_solvable(game: Game, samples: int | None) -> None:
         return
     n, m = game.X.shape
     if not is_direct(game.X):
-        continuous = 6 * m if isinstance(game.constraint, Box) else samples or 32
+        continuous = 6 * m if isinstance(game.constraint, Box) else samples or DEFAULT_BALL_SAMPLES
         if (game.prior.atom_count or continuous) * n * m > _MOST_WIDE_CELLS:
             raise InvalidGame(
                 "constraint",

@@ -22,7 +22,7 @@ from solvers.errors import InvalidGame
 from solvers.game.constraints import MatrixBall
 from solvers.game.game import Game
 from solvers.game.losses import LOSSES
-from solvers.outcome import Notice
+from solvers.outcome import PAGE_CELLS, Notice
 
 _REMEDIES = {
     "target": "target",
@@ -54,7 +54,7 @@ def attack(fitted: Fitted, request: AttackRequest, table: Table | None = None) -
         content: Any = moves.rank_one_of(response, page.start, page.stop)
     else:
         # Dense rows all come back; sparse ones are not blown up beyond what was sent.
-        numbers = max(moves.DEFAULT_PAGE, rows.X.size)
+        numbers = max(PAGE_CELLS, rows.X.size)
         page = moves.page_of(request.offset, request.limit, (total, width), numbers)
         content = (
             moves.require_finite(response.rows(page.start, page.stop)).tolist() if page else []

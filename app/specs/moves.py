@@ -12,7 +12,6 @@ from solvers.errors import InvalidGame, SolverError
 from solvers.game.game import Game
 from solvers.outcome import Model
 
-DEFAULT_PAGE = 50_000  # numbers
 LARGEST_PAGE = 2_000_000
 
 

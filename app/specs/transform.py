@@ -18,6 +18,7 @@ from app.specs.spec import Spec
 from solvers.arrays import Array
 from solvers.attack import Attack
 from solvers.game.constraints import MatrixBall
+from solvers.outcome import PAGE_CELLS
 
 _BLOCK = 200_000  # numbers of a stream that are in memory at once
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -84,7 +85,7 @@ class Transform:
             return range(total)[query.offset : query.offset + (query.limit or total)]
         if query.form == "rank_one":
             return moves.page_of(query.offset, query.limit, (total, 1), moves.LARGEST_PAGE)
-        return moves.page_of(query.offset, query.limit, (total, self._width), moves.DEFAULT_PAGE)
+        return moves.page_of(query.offset, query.limit, (total, self._width), PAGE_CELLS)
 
     def _blocks(self) -> Iterator[Array]:
         step = max(1, _BLOCK // self._width)
