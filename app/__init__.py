@@ -1,1 +1,5 @@
-"""The service: specs, jobs, datasets and the console."""
+"""The service: routes, jobs, storage and the console."""
+
+from app.release_1 import register
+
+register()

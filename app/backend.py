@@ -5,14 +5,14 @@ from contextlib import ExitStack
 
 from filelock import FileLock, Timeout
 
-from app.datasets.store import DatasetStore
-from app.jobs.queue import Queue
-from app.jobs.store import JobStore
 from app.processes.workspace import Workspace
-from app.refusals import Unavailable
 from app.settings import CannotStart, Settings
 from app.storage.blobs import open_blobs, remove_unused_files, require_room
 from app.storage.database import Database
+from app.storage.dataset_store import DatasetStore
+from app.storage.job_store import JobStore
+from app.storage.queue import Queue
+from counterplay.errors import Unavailable
 
 _DATABASE_WAIT_SECONDS = 30
 

@@ -10,12 +10,10 @@ from fastapi_offline import FastAPIOffline
 from app import logs
 from app.backend import Backend
 from app.console import routes as console_routes
-from app.datasets import routes as dataset_routes
-from app.jobs import answer_routes
-from app.jobs import routes as job_routes
+from app.routes import answers, datasets, health, jobs
 from app.service import Service
 from app.settings import load_settings
-from app.web import health
+from app.web.access import Gate
 from app.web.handlers import add_error_handlers
 from app.web.middleware import RequestMiddleware
 from app.web.openapi import complete_openapi
@@ -41,6 +39,7 @@ def create_app(open_backend: Callable[[], Backend] = _backend_from_environment) 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         with closing(open_backend()) as backend:
+            app.state.gate = Gate(backend.settings)
             app.state.service = Service(backend)
             async with app.state.service.running():
                 yield
@@ -55,7 +54,7 @@ def create_app(open_backend: Callable[[], Backend] = _backend_from_environment) 
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    for routes in (job_routes, answer_routes, dataset_routes, health, console_routes):
+    for routes in (jobs, answers, datasets, health, console_routes):
         app.include_router(routes.router)
     app.add_middleware(RequestMiddleware)
     add_error_handlers(app)

@@ -12,16 +12,14 @@ from typing import Any, TypeVar
 
 from app import logs
 from app.backend import Backend
-from app.errors import CounterplayError
 from app.jobs.janitor import Janitor
 from app.jobs.local_runner import LocalRunner
 from app.jobs.runner import Runner
-from app.jobs.tasks import warm_up_checks
 from app.jobs.watcher import Watcher
 from app.processes.child import start_template
 from app.processes.pool import Pool, in_thread
-from app.refusals import Unavailable
-from app.web.access import Gate
+from app.tasks.jobs import warm_up_checks
+from counterplay.errors import CounterplayError, Unavailable
 
 T = TypeVar("T")
 
@@ -32,7 +30,6 @@ class Service:
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
         self.settings = backend.settings
-        self.gate = Gate(backend.settings)
         self.runner = _runner(backend)
         self.watcher = Watcher()
         self.helpers = Pool(backend.workspace)

@@ -16,7 +16,7 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from app.errors import CounterplayError
+from counterplay.errors import CounterplayError
 
 MIB = 2**20
 GIB = 2**30

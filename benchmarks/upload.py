@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from app.datasets.reading import read_table
+from counterplay.tables.reading import read_table
 
 TARGET_RATIO = 2.0
 BATCH_ROWS = 10_000

@@ -3,16 +3,30 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from app.errors import CounterplayError, InvalidInput, LimitExceeded, NotFound, SolveFailed
-from app.refusals import Conflict, Forbidden, QueueFull, Unauthorized, Unavailable
-from app.specs.practical import practical_spec
-from counterplay.errors import JobCancelled, WaitTimeout
+from counterplay.errors import (
+    Conflict,
+    CounterplayError,
+    Forbidden,
+    InvalidInput,
+    JobCancelled,
+    LimitExceeded,
+    NotFound,
+    QueueFull,
+    SolveFailed,
+    Unauthorized,
+    Unavailable,
+    WaitTimeout,
+)
+from counterplay.installation import require_own_solvers
+from counterplay.specs.practical import practical_spec
 
 if TYPE_CHECKING:
     from counterplay.client import Client
     from counterplay.comparison import compare
     from counterplay.estimators import GameClassifier, GameRegressor
     from counterplay.local import Solution, fit, solve
+
+require_own_solvers()
 
 __version__ = "1.0.0"
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from app.compare.plan import make_plan
-from app.compare.request import CompareRequest
-from app.compare.run import run_comparison
 from counterplay.local import open_spec, with_warnings
+from counterplay.specs.compare import CompareRequest
+from counterplay.studies.compare.plan import make_plan
+from counterplay.studies.compare.run import run_comparison
 from solvers.outcome import Progress
 
 

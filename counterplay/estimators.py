@@ -13,13 +13,15 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from app.specs.attack import respond_to_rows
-from app.specs.packing import describe
-from app.specs.parsing import parse
-from app.specs.practical import PRACTICAL, practical_spec
-from app.specs.requests import AttackRequest
-from app.specs.run import run_spec
-from app.specs.spec import Spec
+from counterplay.model.attack import respond_to_rows
+from counterplay.model.fitted import Fitted
+from counterplay.pickling import from_state, to_state
+from counterplay.solving.run import run_spec
+from counterplay.specs.packing import describe
+from counterplay.specs.parsing import parse
+from counterplay.specs.practical import PRACTICAL, practical_spec
+from counterplay.specs.requests import AttackRequest
+from counterplay.specs.spec import Spec
 from solvers.arrays import Array
 
 _AS_MATRIX: dict[str, Any] = {"accept_sparse": "csr", "dtype": np.float64}
@@ -45,6 +47,16 @@ class _GameEstimator(BaseEstimator):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        parts = {"_fitted": self._fitted.pack()} if hasattr(self, "_fitted") else {}
+        return to_state(super().__getstate__(), **parts)
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        attributes = from_state(state, "_fitted")
+        if "_fitted" in attributes:
+            attributes["_fitted"] = Fitted.unpack(*attributes["_fitted"])
+        super().__setstate__(attributes)
 
     def attack(self, X: Any, y: Any = None, *, c: float | None = None) -> Array:
         """The rows as the adversary would move them, as a dense array: in expectation, or at `c`.

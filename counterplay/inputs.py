@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from app.errors import InvalidInput
-from app.specs.values import by_its_index
+from counterplay.errors import InvalidInput
+from counterplay.specs.values import by_its_index
 
 
 def is_frame(value: Any) -> bool:

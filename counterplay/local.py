@@ -5,16 +5,19 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from app.datasets.table import Table
-from app.errors import InvalidInput
-from app.specs.attack import attack
-from app.specs.parsing import Request, parse
-from app.specs.predict import predict
-from app.specs.requests import AttackRequest, PredictRequest, TransformQuery
-from app.specs.run import run_spec
-from app.specs.spec import Spec
-from app.specs.transform import Transform
+from counterplay.errors import InvalidInput
 from counterplay.inputs import existing_file, is_frame, rows_request, with_data, without_frame_as_X
+from counterplay.model.attack import attack
+from counterplay.model.fitted import Fitted
+from counterplay.model.predict import predict
+from counterplay.model.transform import Transform
+from counterplay.pickling import from_state, to_state
+from counterplay.solving.run import run_spec
+from counterplay.specs.packing import pack, unpack
+from counterplay.specs.parsing import Request, parse
+from counterplay.specs.requests import AttackRequest, PredictRequest, TransformQuery
+from counterplay.specs.spec import Spec
+from counterplay.tables.table import Table
 from counterplay.transforms import collect_rank_one, format_of
 from solvers.arrays import Array
 from solvers.outcome import Notice, Progress
@@ -70,6 +73,19 @@ class Solution:
         with Path(path).open("wb") as file:
             file.writelines(transform.npy() if kind == "npy" else transform.csv())
 
+    def __getstate__(self) -> dict[str, Any]:
+        table = None if self._table is None else self._table.pack()
+        return to_state(
+            vars(self), _spec=pack(self._spec), _table=table, _fitted=self._fitted.pack()
+        )
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        state = from_state(state, "_spec", "_table", "_fitted")
+        vars(self).update(state)
+        self._spec = unpack(Spec, *state["_spec"])
+        self._table = state["_table"] and Table.unpack(*state["_table"])
+        self._fitted = Fitted.unpack(*state["_fitted"])
+
     def _transform(self, **query: Any) -> Transform:
         return Transform(self._fitted, self._spec, self._table, parse(TransformQuery, query))
 
@@ -113,13 +129,13 @@ def open_table(source: Any, pointer: str, **options: Any) -> tuple[Table, list[N
     if isinstance(source, Table):
         return source, []
     if is_frame(source):
-        from app.datasets.frames import from_frame
+        from counterplay.tables.frames import from_frame
 
         return from_frame(source, pointer=pointer), []
     if not isinstance(source, str | os.PathLike):
         raise InvalidInput.at(pointer, "Must be a data frame, or the path of a file.")
-    from app.datasets.options import ReadOptions
-    from app.datasets.reading import read_table
+    from counterplay.tables.options import ReadOptions
+    from counterplay.tables.reading import read_table
 
     path = existing_file(source, pointer)
     table, description = read_table(path, path.name, parse(ReadOptions, options))

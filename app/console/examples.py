@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from app.specs.practical import practical_spec
+from counterplay.specs.practical import practical_spec
 
 Columns: TypeAlias = dict[str, np.ndarray[Any, Any]]
 

@@ -13,10 +13,10 @@ from fastapi.staticfiles import StaticFiles
 
 from app.console import tasks
 from app.console.examples import EXAMPLES
-from app.errors import NotFound
-from app.specs.practical import practical_spec
 from app.web.requests import Id, context
 from app.web.responses import json_response
+from counterplay.errors import NotFound
+from counterplay.specs.practical import practical_spec
 
 router = APIRouter(include_in_schema=False)
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import orjson
 
-from app.datasets.columns import TextColumn
-from app.datasets.table import Table
-from app.errors import LimitExceeded, NotFound
-from app.jobs.tasks import load_request, load_table, to_json
 from app.processes.workspace import Workspace
-from app.specs import moves
-from app.specs.build import build_problem
-from app.specs.fitted import Fitted
-from app.specs.packing import as_json, map_bulk
 from app.storage.parts import Part
+from app.tasks.jobs import load_request, load_table, to_json
+from counterplay.errors import LimitExceeded, NotFound
+from counterplay.games.build import build_problem
+from counterplay.model import moves
+from counterplay.model.fitted import Fitted
+from counterplay.specs.packing import as_json, map_bulk
+from counterplay.tables.columns import TextColumn
+from counterplay.tables.table import Table
 from solvers.game.constraints import MatrixBall
 from solvers.game.law import Law
 from solvers.game.priors import Point

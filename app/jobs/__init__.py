@@ -1,0 +1,1 @@
+"""What runs the queued jobs, and looks after them."""

@@ -11,11 +11,11 @@ from queue import SimpleQueue
 from typing import Any
 
 from app import logs
-from app.jobs.queue import Queue
 from app.jobs.slot import Slot
 from app.processes.workspace import Workspace
-from app.refusals import Unavailable
 from app.settings import CannotStart
+from app.storage.queue import Queue
+from counterplay.errors import Unavailable
 
 try:
     import redis

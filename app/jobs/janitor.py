@@ -10,10 +10,10 @@ import sqlalchemy as sa
 from app import logs
 from app.backend import Backend
 from app.jobs.runner import Runner
-from app.refusals import Unavailable
 from app.storage.blobs import remove_unused_files
 from app.storage.ids import made_at
 from app.storage.schema import parts
+from counterplay.errors import Unavailable
 
 # A blob is written before the row that names it, so a young one may not be an orphan.
 ORPHAN_SECONDS = 24 * 3600

@@ -5,9 +5,9 @@ from contextlib import suppress
 from queue import Full
 from queue import Queue as Mailbox
 
-from app.jobs.queue import Queue
 from app.jobs.slot import Slot
 from app.processes.workspace import Workspace
+from app.storage.queue import Queue
 
 
 class LocalRunner:

@@ -10,13 +10,12 @@ from contextlib import suppress
 from typing import Any
 
 from app import logs, metrics
-from app.errors import CounterplayError, LimitExceeded
-from app.jobs.queue import Claim, Queue
-from app.jobs.tasks import run_job, warm_up_worker
 from app.processes.child import TICK_SECONDS, Child, ChildDied
 from app.processes.workspace import Workspace
-from app.refusals import Unavailable
 from app.storage.parts import Part
+from app.storage.queue import Claim, Queue
+from app.tasks.jobs import run_job, warm_up_worker
+from counterplay.errors import CounterplayError, LimitExceeded, Unavailable
 
 _PAUSE_SECONDS = 1.0
 _STORAGE_PAUSE_SECONDS = 5.0

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from app.refusals import Unavailable
+from counterplay.errors import Unavailable
 
 _FIRST_POLL_SECONDS = 0.005
 _LAST_POLL_SECONDS = 0.25

@@ -51,7 +51,7 @@ def start_template() -> None:
 
         # The template would look in the current folder first, where `app` may be someone else's.
         os.environ.update(PYTHONSAFEPATH="1", PYTHONPATH=os.pathsep.join(sys.path))
-        forkserver.set_forkserver_preload(["app.jobs.answer_tasks"])
+        forkserver.set_forkserver_preload(["app.tasks.answers"])
         forkserver.ensure_running()
 
 

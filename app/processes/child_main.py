@@ -15,10 +15,10 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from app import logs
-from app.errors import CounterplayError, LimitExceeded
 from app.processes.workspace import Workspace
 from app.settings import Settings
 from app.storage.blobs import open_blobs
+from counterplay.errors import CounterplayError, LimitExceeded
 
 _pipe: Any = None
 _memory_setting = "max_job_memory_bytes"

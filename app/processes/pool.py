@@ -10,12 +10,11 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 from app import logs
-from app.errors import LimitExceeded
 from app.processes.child import Child, ChildDied
 from app.processes.child_main import limit_memory
 from app.processes.workspace import Workspace
-from app.refusals import Unavailable
 from app.settings import usable_cores
+from counterplay.errors import LimitExceeded, Unavailable
 
 T = TypeVar("T")
 

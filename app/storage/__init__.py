@@ -1,0 +1,1 @@
+"""The database and the blobs, and the stores on top of them."""

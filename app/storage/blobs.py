@@ -14,11 +14,10 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from app import logs
-from app.errors import CounterplayError, NotFound
-from app.refusals import Unavailable
 from app.settings import CannotStart, Settings
 from app.storage.bundles import Chunk
 from app.storage.ids import is_id, new_id
+from counterplay.errors import CounterplayError, NotFound, Unavailable
 
 _PIECE_BYTES = 16 * 2**20
 

@@ -13,7 +13,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from app.errors import CounterplayError
+from counterplay.errors import CounterplayError
 
 Packed: TypeAlias = tuple[dict[str, Any], dict[str, NDArray[Any]]]
 Chunk: TypeAlias = bytes | memoryview

@@ -16,10 +16,10 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
 from app import logs
-from app.refusals import Unavailable
 from app.settings import CannotStart, Settings
 from app.storage.prepared import run_on_sqlite
 from app.storage.schema import installation
+from counterplay.errors import Unavailable
 
 # Without these, a server that has vanished would hold requests for many minutes.
 _POSTGRES_OPTIONS = {"connect_timeout": 3, "tcp_user_timeout": 10_000, "keepalives_idle": 10}

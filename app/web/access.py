@@ -8,8 +8,8 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 from starlette.types import Scope
 
-from app.refusals import Forbidden, Unauthorized
 from app.settings import CannotStart, Settings
+from counterplay.errors import Forbidden, Unauthorized
 
 ANONYMOUS = "anonymous"
 PROBES = ("/healthz", "/readyz", "/metrics")

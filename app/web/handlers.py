@@ -10,9 +10,9 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from app import logs
-from app.errors import CounterplayError, FieldError, InvalidInput
-from app.specs.fields import pointer_to
-from app.web.problems import MEDIA_TYPE, describe_error
+from app.problems import MEDIA_TYPE, describe_error
+from counterplay.errors import CounterplayError, FieldError, InvalidInput
+from counterplay.specs.fields import pointer_to
 
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},

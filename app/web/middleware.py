@@ -10,9 +10,9 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app import logs, metrics
-from app.errors import CounterplayError
 from app.web.access import PROBES
 from app.web.handlers import problem_response
+from counterplay.errors import CounterplayError
 
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
 
@@ -41,7 +41,7 @@ class RequestMiddleware:
             await send(message)
 
         try:
-            scope["counterplay.owner"] = scope["app"].state.service.gate.admit(scope, headers)
+            scope["counterplay.owner"] = scope["app"].state.gate.admit(scope, headers)
             await self._app(scope, receive, send_marked)
         except ClientDisconnect:
             pass

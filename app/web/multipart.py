@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
 
-from app.refusals import BadRequest
 from app.web.receiving import Spool
+from counterplay.errors import BadRequest
 
 _MOST_TEXT_BYTES = 2**20  # of everything but the file
 _MOST_FIELDS = 1000

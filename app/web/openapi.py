@@ -6,7 +6,7 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from app.web.problems import MEDIA_TYPE, Problem
+from app.problems import MEDIA_TYPE, Problem
 
 _SCHEMAS = "#/components/schemas/"
 _MEANINGS = {

@@ -7,13 +7,12 @@ from typing import Any
 
 from fastapi import Request
 
-from app.errors import LimitExceeded
-from app.refusals import BadRequest
 from app.service import Service
 from app.storage.blobs import require_room, storage_faults
 from app.storage.ids import new_id
-from app.web.bodies import Body
+from app.tasks.bodies import Body
 from app.web.requests import context
+from counterplay.errors import BadRequest, LimitExceeded
 
 _HELD_BYTES = 2**20
 

@@ -7,10 +7,11 @@ import re
 import sys
 from collections.abc import Sequence
 
-from app.errors import CounterplayError, InvalidInput
 from counterplay import __version__
+from counterplay.cli import service
+from counterplay.errors import CounterplayError, InvalidInput
 
-COMMANDS = ("solve", "compare", "paper", "serve", "worker")
+COMMANDS = ("solve", "compare", "paper")
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
@@ -18,7 +19,8 @@ EXIT_NOT_CONVERGED = 3
 EXIT_INTERRUPTED = 130
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(command: str | None = None) -> argparse.ArgumentParser:
+    """Of the service's commands, only `command` gets its flags."""
     parser = argparse.ArgumentParser(
         prog="counterplay",
         description="Fit linear models that hold up when the people they score game their inputs.",
@@ -27,6 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
         importlib.import_module(f"{__name__}.{name}").register(subparsers)
+    service.register(subparsers, command)
     return parser
 
 
@@ -53,8 +56,9 @@ def _attach_values(argv: Sequence[str]) -> list[str]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = build_parser().parse_args(_attach_values(sys.argv[1:] if argv is None else argv))
+    words = _attach_values(sys.argv[1:] if argv is None else argv)
     try:
+        args = build_parser(words[0] if words else None).parse_args(words)
         return int(args.run(args) or 0)
     except CounterplayError as error:
         _complain(error.detail)

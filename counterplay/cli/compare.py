@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from app.errors import FieldError, InvalidInput
 from counterplay.cli import notation
 from counterplay.cli.flags import add_game_flags
+from counterplay.errors import FieldError, InvalidInput
 
 if TYPE_CHECKING:
     from counterplay.cli.game import CommandGame
@@ -90,11 +90,11 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from app.compare.summary import rows_as_csv
-    from app.figures.comparison import draw_comparison
     from counterplay.cli.comparison_summary import print_comparison
     from counterplay.cli.game import command_game
+    from counterplay.figures.comparison import draw_comparison
     from counterplay.local import with_warnings
+    from counterplay.studies.compare.summary import rows_as_csv
 
     _check_outputs(args)
     given = {field: value for field in _FIELDS if (value := getattr(args, field)) is not None}

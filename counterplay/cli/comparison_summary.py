@@ -8,8 +8,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from app.figures.comparison import ATTACKS, TITLES
 from counterplay.cli import printable
+from counterplay.figures.comparison import ATTACKS, TITLES
 
 
 def print_comparison(result: Mapping[str, Any]) -> None:

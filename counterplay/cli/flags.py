@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
-from app.errors import FieldError, InvalidInput
 from counterplay.cli import notation
+from counterplay.errors import FieldError, InvalidInput
 
 _LOSSES = ("squared", "logistic", "smooth_hinge")
 _NAMES: dict[str, Any] = {"type": notation.names, "action": "extend", "metavar": "NAMES"}

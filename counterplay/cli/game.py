@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from app.datasets.columns import TextColumn
-from app.datasets.table import Table
-from app.errors import CounterplayError, InvalidInput
-from app.specs.parsing import load_json
-from app.specs.practical import changed, practical_spec
 from counterplay.cli.flags import in_terms_of_flags, reading_options, spec_changes
+from counterplay.errors import CounterplayError, InvalidInput
 from counterplay.inputs import existing_file, with_data
 from counterplay.local import open_table
+from counterplay.specs.parsing import load_json
+from counterplay.specs.practical import changed, practical_spec
+from counterplay.tables.columns import TextColumn
+from counterplay.tables.table import Table
 from solvers.outcome import Notice
 
 if TYPE_CHECKING:

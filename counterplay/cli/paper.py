@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from app.errors import InvalidInput
 from counterplay.cli import EXIT_FAILED, printable
+from counterplay.errors import InvalidInput
 
 _EPILOG = """examples:
   counterplay paper --quick

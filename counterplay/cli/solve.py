@@ -7,10 +7,10 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from app.errors import InvalidInput
 from counterplay.cli import EXIT_NOT_CONVERGED, printable
 from counterplay.cli.flags import add_game_flags
 from counterplay.cli.outputs import check_outputs
+from counterplay.errors import InvalidInput
 
 if TYPE_CHECKING:
     from counterplay.cli.game import CommandGame
@@ -124,8 +124,8 @@ def _on_server(game: "CommandGame", args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _save_scores(prediction: dict[str, Any], path: Path, notices: list["Notice"]) -> None:
-    from app.specs.transform import as_spreadsheet_text
     from counterplay.local import with_warnings
+    from counterplay.model.transform import as_spreadsheet_text
 
     columns = {"score": prediction["scores"]}
     if (labels := prediction["labels"]) is not None:

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import orjson
 from joblib import Parallel, delayed
 
-from app.compare.plan import Plan, make_plan
-from app.compare.request import CompareRequest
-from app.compare.summary import summarise
-from app.compare.trial import Findings, Trial
-from app.specs.parsing import parse
 from counterplay import __version__
 from counterplay.paper.files import write_whole
 from counterplay.paper.protocol import Panel, Protocol
+from counterplay.specs.compare import CompareRequest
+from counterplay.specs.parsing import parse
+from counterplay.studies.compare.plan import Plan, make_plan
+from counterplay.studies.compare.summary import summarise
+from counterplay.studies.compare.trial import Findings, Trial
 from solvers.arrays import Array
 
 _FORMAT = 1

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from app.compare.summary import mean_and_error, rows_as_csv
-from app.figures.canvas import COLOURS, INK, MUTED, render, short_number
-from app.figures.comparison import add_legend, plot_sweep
+from counterplay.figures.canvas import COLOURS, INK, MUTED, render, short_number
+from counterplay.figures.comparison import add_legend, plot_sweep
 from counterplay.paper.experiment import Setting
 from counterplay.paper.files import write_whole
 from counterplay.paper.protocol import ADAM, FIXED_POINT, NASH_EXACT, NASH_ROUNDS, RIDGE, Protocol
 from counterplay.paper.spambase import ROWS, SPAM
+from counterplay.studies.compare.summary import mean_and_error, rows_as_csv
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

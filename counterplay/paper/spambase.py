@@ -10,10 +10,10 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from app.datasets.reading import read_table
-from app.errors import CounterplayError, InvalidInput, LimitExceeded
+from counterplay.errors import CounterplayError, InvalidInput, LimitExceeded
 from counterplay.inputs import existing_file
 from counterplay.paper.files import write_whole
+from counterplay.tables.reading import read_table
 from solvers.arrays import Array
 
 URL = "https://archive.ics.uci.edu/static/public/94/spambase.zip"

@@ -12,8 +12,8 @@ import pytest
 from pydantic import BaseModel
 
 import counterplay
-from app.specs import priors, requests, results, spec
-from app.specs.practical import PRACTICAL
+from counterplay.specs import priors, requests, results, spec
+from counterplay.specs.practical import PRACTICAL
 from tests.support.specs import ROOT
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from app.errors import InvalidInput
-from app.specs.practical import changed
+from counterplay.errors import InvalidInput
+from counterplay.specs.practical import changed
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"

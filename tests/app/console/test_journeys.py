@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from app.specs.practical import practical_spec
+from counterplay.specs.practical import practical_spec
 from tests.app.console.driver import as_csv, inline_spec, shown_number
 from tests.support.processes import environment
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import app.console
-from app.specs.practical import practical_spec
+from counterplay.specs.practical import practical_spec
 from tests.app.console.driver import as_csv, inline_spec, regression
 
 STATIC = Path(app.console.__file__).with_name("static")

@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 from scipy import stats
 
-from app.specs.practical import practical_spec
+from counterplay.specs.practical import practical_spec
 from tests.app.console.driver import as_csv
 
 

@@ -6,11 +6,11 @@ import time
 import numpy as np
 import pytest
 
-from app.errors import CounterplayError
 from app.processes.pool import Pool
 from app.processes.workspace import Workspace
 from app.settings import Settings
 from app.storage.blobs import open_blobs
+from counterplay.errors import CounterplayError
 
 kept = []
 

@@ -3,12 +3,11 @@ import mmap
 import numpy as np
 import pytest
 
-from app.errors import CounterplayError
-from app.refusals import Unavailable
 from app.settings import Settings
 from app.storage import bundles
 from app.storage.blobs import BlobMissing, open_blobs
 from app.storage.parts import Part
+from counterplay.errors import CounterplayError, Unavailable
 
 ARRAYS = {
     "rows": np.arange(6.0).reshape(2, 3),

@@ -1,9 +1,9 @@
 import pytest
 from starlette.datastructures import Headers
 
-from app.refusals import Forbidden
 from app.settings import Settings
 from app.web.access import Gate, owner_of
+from counterplay.errors import Forbidden
 from tests.support.games import csv_file, game, game_on
 from tests.support.server import Server
 

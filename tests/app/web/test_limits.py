@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.errors import LimitExceeded
 from app.settings import Settings
-from app.web.bodies import check_depth
+from app.tasks.bodies import check_depth
+from counterplay.errors import LimitExceeded
 from tests.support.games import csv_file, endless_game, game
 from tests.support.processes import ROOT, until
 from tests.support.server import Server

@@ -11,9 +11,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from app.compare import request, results
-from app.specs.spec import Spec
 from counterplay.cli import main
+from counterplay.specs import compare as request
+from counterplay.specs.spec import Spec
+from counterplay.studies.compare import results
 from tests.support.specs import EXAMPLES, ROOT
 
 LOANS = [EXAMPLES / "loans.csv", "--label", "outcome", "--target", "repaid", "--loss", "squared"]

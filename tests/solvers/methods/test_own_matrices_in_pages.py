@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from app.specs.fitted import Fitted
-from app.specs.parsing import parse
-from app.specs.requests import TransformQuery
-from app.specs.run import run_spec
-from app.specs.spec import Spec
-from app.specs.transform import Transform
+from counterplay.model.fitted import Fitted
+from counterplay.model.transform import Transform
+from counterplay.solving.run import run_spec
+from counterplay.specs.parsing import parse
+from counterplay.specs.requests import TransformQuery
+from counterplay.specs.spec import Spec
 from tests.support.games import game
 
 

@@ -1,0 +1,85 @@
+"""From a request's body to a committed job."""
+
+from typing import Any
+
+from app import logs
+from app.service import Service
+from app.storage.dataset_store import NoSuchDataset
+from app.storage.drafts import Draft
+from app.storage.job_store import Idempotency
+from app.storage.parts import Part, discard
+from app.tasks.bodies import Body
+from app.tasks.jobs import check_draft, draft_job
+from counterplay.errors import CounterplayError, InvalidInput, Unavailable
+
+
+async def submit(
+    service: Service, owner: str, id: str, kind: str, body: Body, idempotency: Idempotency | None
+) -> dict[str, Any] | str:
+    """The new job, or the id of the job that this request repeats."""
+    try:
+        submission = _Submission(service, owner, id, idempotency)
+        # A small request is seen through in one visit to a thread.
+        outcome = await service.call(submission.begin, kind, body)
+        if outcome is None:
+            outcome = await service.helpers.run(draft_job, kind, body)
+        if isinstance(outcome, Draft):
+            outcome = await submission.finish_large(outcome)
+    except NoSuchDataset as error:
+        raise InvalidInput.at("/data/dataset", error.detail) from None
+    return outcome
+
+
+class _Submission:
+    def __init__(self, service: Service, owner: str, id: str, idempotency: Idempotency | None):
+        self._service = service
+        self._owner = owner
+        self._id = id
+        self._idempotency = idempotency
+
+    def begin(self, kind: str, body: Body) -> dict[str, Any] | str | Draft | None:
+        """Go as far as this process may: None if the body is large, a draft if the game may be."""
+        backend, small = self._service.backend, isinstance(body, bytes)
+        if (self._idempotency or not small) and (
+            repeated := backend.jobs.precheck(self._owner, self._idempotency)
+        ):
+            return repeated
+        backend.require_room()
+        if not small:
+            return None
+        draft = draft_job(backend.workspace, kind, body)
+        if draft.spec.blob:
+            return draft
+        if not draft.checked:
+            if (table := self._table(draft)) is None or table.blob:
+                return draft
+            check_draft(backend.workspace, draft, table)
+        return self._commit(draft)
+
+    async def finish_large(self, draft: Draft) -> dict[str, Any] | str:
+        service, blobs = self._service, self._service.backend.workspace.blobs
+        try:
+            if not draft.checked:
+                table = await service.call(self._table, draft)
+                await service.helpers.run(check_draft, draft, table)
+            outcome = await service.call(self._commit, draft)
+        except Unavailable:
+            raise  # the commit may have gone through, so the blob has to stay
+        except CounterplayError:
+            await service.call(discard, blobs, draft.spec)
+            raise
+        if isinstance(outcome, str):
+            await service.call(discard, blobs, draft.spec)
+        return outcome
+
+    def _table(self, draft: Draft) -> Part | None:
+        if draft.dataset_id is None:
+            return None
+        return self._service.backend.datasets.part(self._owner, draft.dataset_id, "table")
+
+    def _commit(self, draft: Draft) -> dict[str, Any] | str:
+        outcome = self._service.backend.jobs.add(self._owner, self._id, draft, self._idempotency)
+        if not isinstance(outcome, str):
+            logs.info("job accepted", job_id=self._id, kind=draft.kind)
+            self._service.runner.wake()
+        return outcome

@@ -1,1 +1,0 @@
-"""Specs as users write them, and the one place where a spec becomes a game."""

@@ -1,0 +1,18 @@
+"""A job before it has a row in the database."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from app.storage.parts import Part
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A request that has been parsed and stored."""
+
+    kind: str
+    spec: Part
+    dataset_id: str | None
+    time_limit: float | None
+    summary: dict[str, Any]
+    checked: bool = True

@@ -1,0 +1,175 @@
+"""Jobs as workers see them. Every write is guarded by the claim, so a job finishes only once."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from app import logs, metrics
+from app.problems import describe_error
+from app.storage.database import Database, now
+from app.storage.parts import Part
+from app.storage.prepared import Prepared
+from app.storage.rows import insert_parts, select_part
+from app.storage.schema import jobs
+from counterplay.errors import CounterplayError
+
+MAX_ATTEMPTS = 3
+
+_READY = sa.and_(jobs.c.status == "queued", jobs.c.due_at <= now())
+_OLDEST = sa.select(jobs.c.id).where(_READY).order_by(jobs.c.id).limit(1)
+_HELD = sa.and_(
+    jobs.c.id == sa.bindparam("job"),
+    jobs.c.claim == sa.bindparam("held"),
+    jobs.c.status == "running",
+)
+_LEASE_END = now() + sa.bindparam("lease", type_=sa.Double)
+
+_CLAIM = Prepared(
+    jobs.update()
+    .where(jobs.c.id == _OLDEST.with_for_update(skip_locked=True).scalar_subquery())
+    .values(status="running", claim=jobs.c.claim + 1, attempts=jobs.c.attempts + 1)
+    .values(started_at=now(), due_at=_LEASE_END)
+    .returning(jobs)
+)
+_HOLDS = Prepared(sa.select(jobs.c.id).where(_HELD))
+_UPDATE_HELD = jobs.update().where(_HELD).returning(jobs.c.id)
+_RENEW = Prepared(_UPDATE_HELD.values(due_at=_LEASE_END))
+_END = Prepared(_UPDATE_HELD.values(finished_at=now()))
+_REQUEUE = Prepared(
+    _UPDATE_HELD.values(status="queued", progress=0.0, points=[], started_at=None).values(
+        due_at=now() + sa.bindparam("delay", type_=sa.Double)
+    )
+)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One start of a job."""
+
+    id: str
+    number: int
+    attempts: int
+    kind: str
+    request_id: str | None
+    time_limit: float | None
+    summary: dict[str, Any]
+
+    @classmethod
+    def of(cls, row: Any) -> "Claim":
+        return cls(
+            row.id, row.claim, row.attempts, row.kind, row.request_id, row.time_limit, row.summary
+        )
+
+    @property
+    def guard(self) -> dict[str, Any]:
+        return {"job": self.id, "held": self.number}
+
+    @property
+    def log_fields(self) -> dict[str, Any]:
+        return {"job_id": self.id, "request_id": self.request_id, "attempt": self.attempts}
+
+
+class Queue:
+    """A method that takes a claim does nothing, and returns False, once the claim is lost."""
+
+    def __init__(self, database: Database, lease_seconds: float) -> None:
+        self._database = database
+        self.lease_seconds = lease_seconds
+        self.on_end: Callable[[str], None] = lambda _: None
+
+    def claim(self) -> tuple[Claim, Part | None, Part | None] | None:
+        """Start the oldest waiting job. Returns it with its spec and its dataset's table."""
+        with self._database.writing(flush=False) as connection:
+            row = _CLAIM.first(connection, {"lease": self.lease_seconds})
+            if row is None:
+                return None
+            spec = select_part(connection, row.id, "spec")
+            table = select_part(connection, row.dataset_id, "table")
+        if row.claim == 1:
+            metrics.WAIT_SECONDS.labels(row.kind).observe(row.started_at - row.created_at)
+        return Claim.of(row), spec, table
+
+    def holds(self, claim: Claim) -> bool:
+        with self._database.reading() as connection:
+            return _HOLDS.first(connection, claim.guard) is not None
+
+    def renew(self, claim: Claim, progress: float, points: list[list[Any]]) -> bool:
+        return self._update(
+            _RENEW, claim, lease=self.lease_seconds, progress=progress, points=points
+        )
+
+    def succeed(
+        self,
+        claim: Claim,
+        named: Mapping[str, Part],
+        summary: dict[str, Any],
+        points: list[list[Any]],
+    ) -> bool:
+        summary = claim.summary | summary
+        return self._end(claim, "succeeded", named, summary=summary, progress=1.0, points=points)
+
+    def fail(self, claim: Claim, error: CounterplayError) -> bool:
+        return self._end(claim, "failed", {}, error=describe_error(error))
+
+    def hand_back(self, claim: Claim, reason: str, delay: float = 0) -> bool:
+        """Queue the job again without counting this start."""
+        return self._requeue(claim, reason, delay, claim.attempts - 1)
+
+    def retry(self, claim: Claim, reason: str, cause: str) -> bool:
+        """Queue the job again after its worker was lost, or fail it on the last attempt."""
+        if claim.attempts < MAX_ATTEMPTS:
+            return self._requeue(claim, reason, 0, claim.attempts)
+        detail = (
+            f"The job was started {MAX_ATTEMPTS} times and lost its worker each time; the last "
+            f"time, {cause}. It most likely needs more memory than the machine has. "
+            "Use fewer rows, features or atoms."
+        )
+        return self.fail(claim, CounterplayError(detail, "worker_lost"))
+
+    def recover_expired(self) -> None:
+        for claim in self._running(jobs.c.due_at < now()):
+            self.retry(claim, "lease_expired", "the worker stopped answering")
+
+    def recover_all(self) -> None:
+        """For a server that has the database to itself, at its start."""
+        for claim in self._running():
+            self.retry(claim, "restart", "the whole server died")
+
+    def count_ready(self) -> int:
+        with self._database.reading() as connection:
+            return connection.execute(sa.select(sa.func.count()).where(_READY)).scalar_one()
+
+    def count_unfinished(self) -> dict[str, int]:
+        query = sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status)
+        with self._database.reading() as connection:
+            rows = connection.execute(query.where(jobs.c.status.in_(("queued", "running"))))
+            return {row[0]: row[1] for row in rows}
+
+    def _running(self, *which: sa.ColumnElement[bool]) -> list[Claim]:
+        with self._database.reading() as connection:
+            rows = connection.execute(jobs.select().where(jobs.c.status == "running", *which))
+            return [Claim.of(row) for row in rows]
+
+    def _update(self, statement: Prepared, claim: Claim, **values: Any) -> bool:
+        with self._database.writing(flush=False) as connection:
+            return statement.first(connection, claim.guard | values) is not None
+
+    def _requeue(self, claim: Claim, reason: str, delay: float, attempts: int) -> bool:
+        if not self._update(_REQUEUE, claim, delay=delay, attempts=attempts):
+            return False
+        metrics.RETRIES.labels(reason).inc()
+        logs.warning("job requeued", reason=reason, **claim.log_fields)
+        return True
+
+    def _end(self, claim: Claim, status: str, named: Mapping[str, Part], **values: Any) -> bool:
+        with self._database.writing() as connection:
+            if not _END.first(connection, {**claim.guard, "status": status, **values}):
+                return False
+            insert_parts(connection, claim.id, named)
+        self.on_end(claim.id)
+        metrics.FINISHED.labels(claim.kind, status).inc()
+        code = values.get("error", {}).get("code")
+        logs.info("job finished", status=status, code=code, **claim.log_fields)
+        return True

@@ -1,0 +1,1 @@
+"""What child processes do: a file for each kind of job, and the answers that take work."""

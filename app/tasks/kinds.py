@@ -1,0 +1,9 @@
+"""Every kind of job, by name."""
+
+from typing import Any
+
+from app.tasks.compare import COMPARE
+from app.tasks.kind import JobKind
+from app.tasks.solve import SOLVE
+
+KINDS: dict[str, JobKind[Any]] = {kind.name: kind for kind in (SOLVE, COMPARE)}

@@ -1,0 +1,281 @@
+"""A client for a Counterplay service."""
+
+import io
+import math
+import os
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, Self, TypeAlias
+from urllib.parse import quote
+
+import numpy as np
+
+from counterplay.client.connection import Connection, invalid_input
+from counterplay.client.uploads import is_large, large_inline_data, write_parquet
+from counterplay.errors import (
+    CounterplayError,
+    InvalidInput,
+    JobCancelled,
+    SolveFailed,
+    WaitTimeout,
+)
+from counterplay.inputs import (
+    existing_file,
+    is_frame,
+    is_table,
+    rows_request,
+    with_data,
+    without_frame_as_X,
+)
+from counterplay.progress import progress_bar
+from counterplay.tables.arrays import write_npz
+from counterplay.tables.columns import TextColumn
+from counterplay.transforms import collect_rank_one, format_of
+from solvers.arrays import Array
+
+# An id, or an answer that holds one: a job, a result or a dataset.
+Ref: TypeAlias = str | Mapping[str, Any]
+Json: TypeAlias = dict[str, Any]
+
+_DEFAULT_URL = "http://127.0.0.1:8000"
+
+
+class Client:
+    """`url` and `api_key` default to COUNTERPLAY_URL and COUNTERPLAY_API_KEY.
+
+    `timeout` is for one request, which is repeated up to `retries` times when the service is
+    out of reach or busy. A progress bar shows if `progress` is true; by default, on a terminal.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        api_key: str | None = None,
+        *,
+        timeout: float = 120.0,
+        retries: int = 5,
+        progress: bool | None = None,
+    ) -> None:
+        url = url or os.environ.get("COUNTERPLAY_URL") or _DEFAULT_URL
+        api_key = api_key or os.environ.get("COUNTERPLAY_API_KEY")
+        self._connection = Connection(url, api_key, timeout, retries)
+        self._progress = sys.stderr.isatty() if progress is None else progress
+        self._longest_poll = min(0.5 if self._progress else 30.0, timeout / 2)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def solve(self, spec: Mapping[str, Any], *, timeout: float | None = None) -> Json:
+        """Submit a game and wait. The result also has `job_id`, so it can stand for its job."""
+        return self._run("solve", spec, timeout)
+
+    def compare(self, request: Mapping[str, Any], *, timeout: float | None = None) -> Json:
+        """Submit a comparison and wait for its result."""
+        return self._run("compare", request, timeout)
+
+    def submit(
+        self, spec: Mapping[str, Any], *, kind: str = "solve", idempotency_key: str | None = None
+    ) -> Json:
+        """Start a job of the kind "solve" or "compare", and return it at once."""
+        with ExitStack() as uploads:
+            spec = without_frame_as_X(spec)
+            if (data := large_inline_data(spec)) is not None:
+                dataset = uploads.enter_context(self._uploaded(data.X, data.y, data.feature_names))
+                fields = {"dataset": dataset, "missing": "error", "positive": data.positive}
+                spec = {**spec, "data": fields}
+            elif isinstance(given := spec.get("data"), Mapping) and is_table(given.get("dataset")):
+                spec = with_data(
+                    spec, dataset=uploads.enter_context(self._uploaded(given["dataset"]))
+                )
+            elif isinstance(given, Mapping):
+                _refuse_file_name(given.get("dataset"), "/data/dataset")
+            headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
+            return self._json("POST", f"/v1/{_escape(kind)}", spec, headers=headers)
+
+    def wait(self, job: Ref, *, timeout: float | None = None) -> Json:
+        """The job's result. Raises SolveFailed, JobCancelled, or WaitTimeout after `timeout`."""
+        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        with progress_bar(self._progress) as show:
+            while True:
+                left = max(deadline - time.monotonic(), 0)
+                wait = {"wait": round(min(left, self._longest_poll), 3)}
+                state = self._json("GET", _job_path(job), params=wait)
+                if state["status"] not in ("queued", "running"):
+                    return _result_of(state)
+                if time.monotonic() >= deadline:
+                    raise WaitTimeout(state["id"])
+                show(state["progress"], state["status"])
+
+    def job(self, job: Ref) -> Json:
+        return self._json("GET", _job_path(job))
+
+    def jobs(self, *, status: str | None = None, kind: str | None = None) -> Iterator[Json]:
+        """Newest first, without results."""
+        return self._pages("/v1/jobs", status=status, kind=kind)
+
+    def cancel(self, job: Ref) -> Json:
+        return self._json("POST", f"{_job_path(job)}/cancel")
+
+    def delete(self, job: Ref) -> None:
+        self._connection.send("DELETE", _job_path(job))
+
+    def predict(self, job: Ref, rows: Any) -> Json:
+        """Scores for a matrix, a list of records, a data frame, a `Path` or a dataset's id."""
+        return self._use(job, "predict", rows, {})
+
+    def attack(self, job: Ref, rows: Any, **fields: Any) -> Json:
+        """How the adversary would move `rows`. The keywords are the attack request's fields."""
+        return self._use(job, "attack", rows, fields)
+
+    def transform(
+        self,
+        job: Ref,
+        *,
+        atom: int | None = None,
+        c: float | None = None,
+        offset: int = 0,
+        limit: int | None = None,
+    ) -> Array:
+        """The moved training rows as a dense array: in expectation, at an atom, or at a given c."""
+        query = {"format": "npy", "atom": atom, "c": c, "offset": offset, "limit": limit}
+        response = self._connection.send("GET", f"{_job_path(job)}/transform", params=query)
+        return np.asarray(np.load(io.BytesIO(response.content), allow_pickle=False))
+
+    def rank_one(
+        self, job: Ref, *, atom: int | None = None, c: float | None = None
+    ) -> tuple[Array, Array]:
+        """Amounts (n,) and a direction (m,): the moved rows are X + outer(amounts, direction)."""
+        path, query = f"{_job_path(job)}/transform", {"form": "rank_one", "atom": atom, "c": c}
+        return collect_rank_one(lambda at: self._json("GET", path, params={**query, "offset": at}))
+
+    def save_transform(
+        self,
+        job: Ref,
+        path: str | os.PathLike[str],
+        *,
+        atom: int | None = None,
+        c: float | None = None,
+    ) -> None:
+        """Stream the moved training rows to a .npy file, or else to a CSV file."""
+        query = {"format": format_of(path), "atom": atom, "c": c}
+        self._connection.download(f"{_job_path(job)}/transform", query, Path(path))
+
+    def figure(self, job: Ref, *, format: str = "svg") -> bytes:
+        """The job's figure, as "svg" or "png"."""
+        path = f"{_job_path(job)}/figure"
+        return self._connection.send("GET", path, params={"format": format}).content
+
+    def upload(self, source: Any, y: Any = None, feature_names: Any = None, **options: Any) -> Json:
+        """Store a file, a data frame, or a matrix with its labels `y` and `feature_names`.
+
+        The keywords say how to read a file, as in `delimiter=";"`.
+        """
+        file: IO[bytes]
+        with ExitStack() as stack:
+            if isinstance(source, str | os.PathLike):
+                path = existing_file(source, "")
+                name, file = path.name, stack.enter_context(path.open("rb"))
+            else:
+                name = "frame.parquet" if is_frame(source) else "arrays.npz"
+                file = stack.enter_context(tempfile.TemporaryFile())
+                if is_frame(source):
+                    write_parquet(file, source, y, feature_names)
+                else:
+                    labels = y.tolist() if isinstance(y, TextColumn) else y
+                    write_npz(file, source, labels, feature_names)
+                file.flush()
+            return self._json(
+                "POST", "/v1/datasets", params={"filename": name, **options}, content=file
+            )
+
+    def dataset(self, dataset: Ref) -> Json:
+        return self._json("GET", _dataset_path(dataset))
+
+    def datasets(self) -> Iterator[Json]:
+        """Newest first."""
+        return self._pages("/v1/datasets")
+
+    def delete_dataset(self, dataset: Ref) -> None:
+        self._connection.send("DELETE", _dataset_path(dataset))
+
+    def _run(self, kind: str, spec: Mapping[str, Any], timeout: float | None) -> Json:
+        job = self.submit(spec, kind=kind)
+        try:
+            return self.wait(job, timeout=timeout)
+        except KeyboardInterrupt:
+            # The caller never saw the id, so nobody else could stop the job.
+            with suppress(CounterplayError):
+                self.cancel(job)
+            raise
+
+    def _use(self, job: Ref, action: str, rows: Any, fields: Mapping[str, Any]) -> Json:
+        _refuse_file_name(rows, "/dataset")
+        request = rows_request(rows)
+        source = request.get("X", rows)
+        with ExitStack() as uploads:
+            if is_table(source) or is_large(source):
+                request = {"dataset": uploads.enter_context(self._uploaded(source))}
+            return self._json("POST", f"{_job_path(job)}/{action}", {**fields, **request})
+
+    @contextmanager
+    def _uploaded(self, source: Any, y: Any = None, names: Any = None) -> Iterator[str]:
+        """A dataset for one request. A job keeps what it needs when the dataset is deleted."""
+        dataset = self.upload(source, y, names)
+        try:
+            yield dataset["id"]
+        finally:
+            with suppress(CounterplayError):
+                self.delete_dataset(dataset)
+
+    def _pages(self, path: str, **query: Any) -> Iterator[Json]:
+        while True:
+            page = self._json("GET", path, params=query)
+            yield from page["items"]
+            if page["next_cursor"] is None:
+                return
+            query["cursor"] = page["next_cursor"]
+
+    def _json(self, method: str, path: str, body: Any = None, **options: Any) -> Json:
+        answer: Json = self._connection.json(method, path, body, **options)
+        return answer
+
+
+def _refuse_file_name(dataset: Any, pointer: str) -> None:
+    """A text is never opened as a file: a spec from elsewhere must not upload this machine's."""
+    if isinstance(dataset, str) and Path(dataset).suffix:
+        raise InvalidInput.at(pointer, "Is no dataset's id. To send a file, give a pathlib.Path.")
+
+
+def _escape(ref: Ref) -> str:
+    text = ref if isinstance(ref, str) else ref.get("job_id") or ref["id"]
+    return quote(text, safe="").replace(".", "%2E") or "%20"
+
+
+def _job_path(job: Ref) -> str:
+    return f"/v1/jobs/{_escape(job)}"
+
+
+def _dataset_path(dataset: Ref) -> str:
+    return f"/v1/datasets/{_escape(dataset)}"
+
+
+def _result_of(job: Json) -> Json:
+    if job["status"] == "succeeded":
+        return {"job_id": job["id"], **job["result"]}
+    if job["status"] == "cancelled":
+        raise JobCancelled(f"Job {job['id']} was cancelled.")
+    error = job["error"]
+    if error.get("errors"):
+        raise invalid_input(error["errors"])
+    raise SolveFailed(error["detail"], error["code"])

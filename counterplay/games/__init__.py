@@ -1,0 +1,1 @@
+"""The one place where a spec becomes a game."""

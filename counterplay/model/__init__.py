@@ -1,0 +1,1 @@
+"""A fitted model, and its uses: predict, attack and transform."""

@@ -1,0 +1,114 @@
+"""What is kept of a solved game, to score and to attack rows later."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from counterplay.encoding.encoder import Encoder
+from counterplay.games.labels import Labels
+from counterplay.specs.packing import Arrays, Packed, pack, unpack
+from counterplay.specs.spec import Adversary
+from counterplay.tables.names import pack_names, unpack_names
+from counterplay.tables.packing import require_version
+from solvers.arrays import Array
+from solvers.game.constraints import Box, Budget, Constraint, MatrixBall
+from solvers.outcome import Model, Strategy
+
+VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    model: Model
+    feature_names: Sequence[str]
+    encoder: Encoder | None  # None for inline data
+    labels: Labels | None
+    learner_loss: str
+    adversary: Adversary  # as the spec gave it
+    column_names: dict[str, str]  # of the columns that the spec names, by the field's pointer
+    feature_costs: float | Array
+    constraint: Constraint | None
+    intercept: bool
+    standardize: bool
+    strategy: Strategy | None
+
+    def pack(self) -> Packed:
+        model = self.model
+        adversary, arrays = pack(self.adversary)
+        arrays.update(weights=model.weights, center=model.center, spread=model.spread)
+        _put(arrays, "feature_costs", self.feature_costs)
+        if isinstance(self.constraint, Box):
+            _put(arrays, "lower", self.constraint.lower)
+            _put(arrays, "upper", self.constraint.upper)
+        if self.strategy is not None:
+            arrays.update(
+                matrices=self.strategy.matrices, probabilities=self.strategy.probabilities
+            )
+        encoder = None
+        if self.encoder is not None:
+            encoder, encoder_arrays = self.encoder.pack()
+            arrays |= encoder_arrays
+        document = {
+            "version": VERSION,
+            "model": {
+                "intercept": float(model.intercept),
+                "prior_scale": float(model.prior_scale),
+                "seed": int(model.seed),
+                "samples": None if model.samples is None else int(model.samples),
+            },
+            "feature_names": pack_names(self.feature_names),
+            "encoder": encoder,
+            "labels": None if self.labels is None else asdict(self.labels),
+            "learner_loss": self.learner_loss,
+            "adversary": adversary,
+            "column_names": self.column_names,
+            "intercept": self.intercept,
+            "standardize": self.standardize,
+        }
+        return document, arrays
+
+    @classmethod
+    def unpack(cls, document: Mapping[str, Any], arrays: Mapping[str, Any]) -> "Fitted":
+        require_version(document, VERSION, "model")
+        adversary = unpack(Adversary, document["adversary"], arrays)
+        vectors: dict[str, Any] = {
+            name: np.asarray(arrays[name]) for name in ("weights", "center", "spread")
+        }
+        strategy = None
+        if "matrices" in arrays:
+            strategy = Strategy(np.asarray(arrays["matrices"]), np.asarray(arrays["probabilities"]))
+        return cls(
+            model=Model(**vectors, **document["model"]),
+            feature_names=unpack_names(document["feature_names"]),
+            encoder=document["encoder"] and Encoder.unpack(document["encoder"], arrays),
+            labels=None if document["labels"] is None else Labels(**document["labels"]),
+            learner_loss=document["learner_loss"],
+            adversary=adversary,
+            column_names=document["column_names"],
+            feature_costs=_get(arrays, "feature_costs"),
+            constraint=_constraint(adversary, arrays),
+            intercept=document["intercept"],
+            standardize=document["standardize"],
+            strategy=strategy,
+        )
+
+
+def _put(arrays: Arrays, name: str, value: float | Array) -> None:
+    """Even a single number goes among the arrays, since JSON cannot hold infinity."""
+    arrays[name] = np.atleast_1d(value)
+
+
+def _get(arrays: Mapping[str, Any], name: str) -> float | Array:
+    values = np.asarray(arrays[name])
+    return float(values[0]) if len(values) == 1 < len(arrays["weights"]) else values
+
+
+def _constraint(adversary: Adversary, arrays: Mapping[str, Any]) -> Constraint | None:
+    given = adversary.constraint
+    if given is None:
+        return None
+    if given.type == "box":
+        return Box(_get(arrays, "lower"), _get(arrays, "upper"))
+    return Budget(given.radius) if given.type == "budget" else MatrixBall(given.radius)

@@ -1,0 +1,1 @@
+"""Checking a spec, and running it to its result."""

@@ -1,0 +1,132 @@
+"""From a spec to its result."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import orjson
+
+from counterplay.errors import SolveFailed
+from counterplay.games.build import Problem, build_problem
+from counterplay.model.fitted import Fitted
+from counterplay.specs.spec import Spec
+from counterplay.tables.table import Table
+from solvers.arrays import Array
+from solvers.errors import InvalidGame, SolverError
+from solvers.outcome import Outcome, Progress
+from solvers.solve import solve
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    result: dict[str, Any]
+    fitted: Fitted
+
+
+def run_spec(
+    spec: Spec,
+    table: Table | None = None,
+    observer: Callable[[Progress], None] | None = None,
+    *,
+    time_limit: float | None = None,
+) -> Solved:
+    """`time_limit` caps the spec's own."""
+    problem = build_problem(spec, table)
+    settings = problem.settings
+    if time_limit is not None:
+        settings = replace(settings, time_limit=min(time_limit, settings.time_limit or math.inf))
+    try:
+        outcome = solve(problem.game, settings, observer)
+    except InvalidGame as error:
+        raise problem.explain(error) from None
+    except SolverError as error:
+        raise SolveFailed(error.message, error.code) from None
+    return Solved(_result(problem, outcome), _fitted(problem, outcome))
+
+
+def _fitted(problem: Problem, outcome: Outcome) -> Fitted:
+    game = problem.game
+    return Fitted(
+        model=outcome.model,
+        feature_names=problem.source.feature_names,
+        encoder=problem.source.encoder,
+        labels=problem.labels,
+        learner_loss=game.learner_loss.name,
+        adversary=problem.spec.adversary,
+        column_names=problem.source.column_names,
+        feature_costs=game.feature_costs,
+        constraint=game.constraint,
+        intercept=game.intercept,
+        standardize=game.standardize,
+        strategy=outcome.strategy,
+    )
+
+
+def _result(problem: Problem, outcome: Outcome) -> dict[str, Any]:
+    return {
+        "equilibrium": outcome.equilibrium,
+        "method": outcome.method,
+        "converged": bool(outcome.converged),
+        "stop_reason": outcome.stop_reason,
+        "iterations": int(outcome.iterations),
+        "seconds": float(outcome.seconds),
+        "learner": {
+            "weights": _numbers(outcome.model.weights),
+            "intercept": _number(outcome.model.intercept),
+            "feature_names": problem.feature_names,
+            "feature_scales": _numbers(outcome.model.spread),
+            "loss": problem.game.learner_loss.name,
+            "cost": _number(outcome.learner_cost),
+        },
+        "ordinary": {
+            "weights": _numbers(outcome.ordinary.weights),
+            "intercept": _number(outcome.ordinary.intercept),
+        },
+        "adversary": {
+            "cost": _number(outcome.adversary_cost),
+            "mean_shift": _numbers(outcome.mean_shift),
+            "manipulation": _numbers(outcome.manipulation),
+            "transform": {
+                "rows": _numbers(outcome.first_rows),
+                "offset": 0,
+                "total_rows": int(problem.game.X.shape[0]),
+            },
+        },
+        **to_plain(
+            {
+                "labels": problem.labels,
+                "certificate": outcome.certificate,
+                "training_error": outcome.training_error,
+                "diagnosis": outcome.diagnosis,
+                "details": outcome.details,
+                "trace": outcome.trace,
+                "warnings": problem.notices + outcome.notices,
+            }
+        ),
+    }
+
+
+def to_plain(value: Any) -> Any:
+    """Dataclasses and numpy values as the dicts, lists and numbers that JSON would give."""
+    options = orjson.OPT_SERIALIZE_NUMPY
+    return orjson.loads(orjson.dumps(value, default=np.ndarray.tolist, option=options))
+
+
+def _overflow() -> SolveFailed:
+    return SolveFailed(
+        "The answer overflows floating point. Rescale the data, or set standardize.", "overflow"
+    )
+
+
+def _number(value: float) -> float:
+    if not math.isfinite(value):
+        raise _overflow()
+    return float(value)
+
+
+def _numbers(values: Array) -> Any:
+    if not np.isfinite(values).all():
+        raise _overflow()
+    return values.tolist()

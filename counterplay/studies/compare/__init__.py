@@ -1,0 +1,1 @@
+"""Methods side by side, on rows that they were not fitted on."""

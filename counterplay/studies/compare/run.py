@@ -1,0 +1,84 @@
+"""From a planned comparison to its result."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from time import monotonic
+from typing import Any
+
+from counterplay.errors import SolveFailed
+from counterplay.solving.run import to_plain
+from counterplay.studies.compare.plan import Plan
+from counterplay.studies.compare.summary import summarise
+from counterplay.studies.compare.trial import Findings, Trial
+from solvers.outcome import Notice, Progress
+
+
+def run_comparison(
+    plan: Plan, observer: Callable[[Progress], None] | None = None, time_limit: float = math.inf
+) -> dict[str, Any]:
+    """`time_limit` caps the request's own. Progress counts fits, and has no residual."""
+    request, findings, started = plan.request, Findings(), monotonic()
+    deadline = started + min(time_limit, request.time_limit or math.inf)
+    findings.note(plan.notices)
+    done, total = 0, request.splits * len(plan.scenarios) * len(plan.contenders)
+    # Split by split, so that a comparison that is cut short is still a fair one.
+    for split in range(request.splits):
+        for _ in Trial(plan, split, findings, deadline).steps():
+            done += 1
+            if observer is not None:
+                observer(Progress(done / total, done, math.nan, monotonic() - started))
+    if not findings.runs:
+        first = findings.failures[0]
+        raise SolveFailed(f"No method was scored on any split. {first['detail']}", first["code"])
+    findings.note(list(_notices(findings)))
+    return {
+        "attack": request.chosen_attack,
+        "metric": plan.metric,
+        "parameter": None if request.sweep is None else request.sweep.parameter,
+        "values": [scenario.value for scenario in plan.scenarios],
+        "methods": [contender.label for contender in plan.contenders],
+        "baseline": plan.baseline,
+        "splits": request.splits,
+        "train_size": plan.splitter.train_size,
+        "test_size": plan.splitter.test_size,
+        "draws": request.draws,
+        "seed": request.seed,
+        "labels": to_plain(plan.labels),
+        "seconds": monotonic() - started,
+        "rows": summarise(plan, findings),
+        "runs": findings.runs,
+        "failures": findings.failures,
+        "warnings": [{"code": code, "message": text} for code, text in findings.warnings.items()],
+    }
+
+
+def _notices(findings: Findings) -> Iterator[Notice]:
+    late = sum(failure["code"] == "time_limit" for failure in findings.failures)
+    total = len(findings.runs) + len(findings.failures)
+    if late:
+        yield Notice(
+            "time_limit",
+            f"Time ran out with {late:,} of {total:,} runs left, so the figures rest on fewer "
+            "splits. Raise time_limit (on a server, COUNTERPLAY_MAX_JOB_SECONDS), or ask for less.",
+        )
+    if failed := [failure for failure in findings.failures if failure["code"] != "time_limit"]:
+        yield Notice(
+            "runs_failed",
+            f"{len(failed):,} of {total:,} runs failed and are left out of the means; `failures` "
+            f"lists them. The first, {failed[0]['method']} on split {failed[0]['split']}: "
+            f"{failed[0]['detail']}",
+        )
+    fits = Counter(run["method"] for run in findings.runs)
+    short = Counter(
+        run["method"]
+        for run in findings.runs
+        if run["stop_reason"] not in ("tolerance", "baseline")
+    )
+    if short:
+        counts = ", ".join(f"{label} {count} of {fits[label]}" for label, count in short.items())
+        yield Notice(
+            "stopped_short",
+            f"Some fits stopped short of the tolerance ({counts}). That is no failure: their "
+            "weights were scored as they stood.",
+        )

@@ -1,0 +1,126 @@
+"""The stores, on both databases."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+
+from app.backend import Backend
+from app.jobs.janitor import ORPHAN_SECONDS, Janitor
+from app.jobs.local_runner import LocalRunner
+from app.settings import Settings
+from app.storage.dataset_store import NoSuchDataset
+from app.storage.drafts import Draft
+from app.storage.ids import new_id
+from app.storage.parts import Part
+from counterplay.errors import QueueFull
+
+PART = Part(2, b"{}")
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def backend(request, tmp_path):
+    url = None
+    if request.param == "postgres":
+        url = request.getfixturevalue("postgres").new_database()
+    settings = Settings(data_dir=tmp_path, database_url=url, max_queued_jobs=20)
+    with closing(Backend(settings)) as backend:
+        yield backend
+
+
+def add(backend, owner="me", dataset=None, spec=PART):
+    return backend.jobs.add(owner, new_id(), Draft("solve", spec, dataset, None, {}), None)["id"]
+
+
+def status(backend, id):
+    return backend.jobs.get("me", id)[0]["status"]
+
+
+def clean(backend, **settings):
+    backend.settings = backend.settings.model_copy(update=settings)
+    Janitor(backend, LocalRunner(backend.queue, backend.workspace)).clean()
+
+
+def test_each_job_is_claimed_once_and_oldest_first(backend):
+    ids = [add(backend) for _ in range(20)]
+    assert backend.queue.claim()[0].id == ids[0]
+    with ThreadPoolExecutor(5) as threads:
+        claims = list(threads.map(lambda _: backend.queue.claim(), range(30)))
+    assert sorted(each[0].id for each in claims if each) == ids[1:]
+
+
+def test_worker_that_lost_its_lease_cannot_write(backend):
+    id, queue = add(backend), backend.queue
+    queue.lease_seconds = -1
+    stale = queue.claim()[0]
+    queue.recover_expired()
+    queue.lease_seconds = 30
+    fresh = queue.claim()[0]
+    queue.recover_expired()
+    assert not queue.renew(stale, 0.5, [])
+    assert not queue.succeed(stale, {"result": Part(1, b"1")}, {}, [])
+    assert queue.succeed(fresh, {"result": Part(1, b"2")}, {}, [])
+    assert not queue.succeed(fresh, {"result": Part(1, b"3")}, {}, [])
+    assert backend.jobs.get("me", id)[1].data == b"2"
+
+
+def test_job_that_was_handed_back_keeps_its_attempts_and_fences_the_old_worker(backend):
+    add(backend)
+    first = backend.queue.claim()[0]
+    backend.queue.hand_back(first, "shutdown")
+    second = backend.queue.claim()[0]
+    assert (first.attempts, second.attempts) == (1, 1)
+    assert not backend.queue.holds(first)
+    backend.queue.hand_back(second, "storage_unavailable", delay=60)
+    assert backend.queue.claim() is None
+
+
+def test_cancelled_job_neither_starts_nor_finishes(backend):
+    running, queued = add(backend), add(backend)
+    claim = backend.queue.claim()[0]
+    for id in (running, queued):
+        backend.jobs.cancel("me", id)
+    assert backend.queue.claim() is None
+    assert not backend.queue.succeed(claim, {"result": PART}, {}, [])
+    assert status(backend, running) == "cancelled"
+
+
+def test_queue_depth_is_exact_and_for_each_owner(backend):
+    with ThreadPoolExecutor(6) as threads:
+        added = [threads.submit(add, backend) for _ in range(30)]
+    assert sum(isinstance(each.exception(), QueueFull) for each in added) == 10
+    assert add(backend, owner="you")
+
+
+def test_job_on_a_dataset_that_has_just_gone_is_refused(backend):
+    with pytest.raises(NoSuchDataset):
+        add(backend, dataset=new_id())
+
+
+def test_only_a_retention_period_expires_anything(backend):
+    dataset = new_id()
+    backend.datasets.add("me", {"id": dataset}, {"table": PART})
+    finished, waiting = add(backend), add(backend, dataset=dataset)
+    backend.jobs.cancel("me", finished)
+    time.sleep(0.02)
+    for days in (None, 1):
+        clean(backend, retention_days=days)
+        assert status(backend, finished) == "cancelled"
+        assert backend.datasets.part("me", dataset, "table") == PART
+
+    clean(backend, retention_days=0.01 / 86400)
+    assert [job["id"] for job in backend.jobs.page("me", None, None, None, 9)["items"]] == [waiting]
+    assert backend.datasets.page("me", None, 9)["items"] == []
+    assert backend.queue.claim()[2] == PART
+
+
+def test_sweep_removes_only_old_orphans(backend, monkeypatch):
+    blobs, long_ago = backend.workspace.blobs, time.time_ns() - (ORPHAN_SECONDS + 1) * 10**9
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "time_ns", lambda: long_ago)
+        used, _ = blobs.put([b"used"]), blobs.put([b"orphan"])
+    young = blobs.put([b"not committed yet"])
+    add(backend, spec=Part(4, blob=used))
+    clean(backend)
+    assert set(blobs.list_keys()) == {used, young}
