@@ -37,7 +37,7 @@ def random_game(seed: int, constrained: bool = False, penalised: bool = False) -
         target,
         _prior(rng, n),
         learner_loss,
-        adversary_loss,
+        adversary_loss.name,
         learner_weights=rng.uniform(0.1, 2, n) if rng.random() < 0.2 else 10 ** rng.uniform(-1, 0),
         adversary_weights=by_row[rng.integers(5)],
         l2=0.0 if rng.random() < 0.1 and not penalised else 10 ** rng.uniform(-3, 1.5),

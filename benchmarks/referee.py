@@ -54,14 +54,15 @@ def _support(game: Game, nodes: int) -> tuple[Array, Array]:
     if isinstance(prior, Finite):
         return prior.atoms.reshape(len(prior.atoms), -1), prior.probabilities
     if isinstance(prior, Gamma):
-        law = stats.gamma(prior.shape, scale=prior.scale)
+        distribution = stats.gamma(prior.shape, scale=prior.scale)
     elif isinstance(prior, Lognormal):
-        law = stats.lognorm(prior.sigma, scale=np.exp(prior.mu))
+        distribution = stats.lognorm(prior.sigma, scale=np.exp(prior.mu))
     else:
-        law = stats.truncnorm(-prior.mean / prior.std, np.inf, prior.mean, prior.std)
+        distribution = stats.truncnorm(-prior.mean / prior.std, np.inf, prior.mean, prior.std)
     z = np.linspace(-7.5, 7.5, nodes)[:, None]
     tail, density = special.ndtr(-np.abs(z)), np.exp(-(z[:, 0] ** 2) / 2)
-    return np.where(z < 0, law.ppf(tail), law.isf(tail)).clip(0), density / density.sum()
+    values = np.where(z < 0, distribution.ppf(tail), distribution.isf(tail))
+    return values.clip(0), density / density.sum()
 
 
 class Referee:
@@ -76,14 +77,14 @@ class Referee:
             self.center = game.intercept * X.mean(0)
             self.spread = np.where(np.ptp(X, axis=0) > 0, X.std(0), 1)
         self.X = (X - self.center) / self.spread
-        self.ease = np.ones(self.m) / game.feature_costs
+        self.inverse_costs = np.ones(self.m) / game.feature_costs
         c, p = _support(game, nodes)
         c = np.broadcast_to(c * game.adversary_weights, (len(p), n))
         if game.share < 1:
             c, p = np.vstack([c, np.zeros(n)]), np.append(game.share * p, 1 - game.share)
         if prior_scale is None and game.relative_prior:
             w = self.refit(np.zeros(self.m + game.intercept), self.X[None], np.ones(1))[: self.m]
-            prior_scale = 1 / (w @ (self.ease * w))
+            prior_scale = 1 / (w @ (self.inverse_costs * w))
         self.c, self.p = c * (prior_scale or 1), p
 
     def theta(self, model: Model) -> Array:
@@ -104,10 +105,10 @@ class Referee:
 
     def _respond(self, theta: Array, multiplier: Array) -> Array:
         game, w, bias = self.game, theta[: self.m], theta[self.m :].sum()
-        shrink = 1 / (1 + multiplier[:, None, None] * self.ease)
-        rows, direction = self.X * shrink, self.ease * w * shrink
-        lower, upper = ((bound - self.center) / self.spread for bound in game.bounds())
-        start, reach = rows @ w + bias, direction @ w
+        shrink = 1 / (1 + multiplier[:, None, None] * self.inverse_costs)
+        rows, direction = self.X * shrink, self.inverse_costs * w * shrink
+        lower, upper = ((bound - self.center) / self.spread for bound in game.feasible_set.bounds)
+        start, rho = rows @ w + bias, direction @ w
         first = self.c / 2 * loss_slope(game.adversary_loss.name, start, game.target)
         sign = np.sign(first)
 
@@ -116,13 +117,13 @@ class Referee:
 
         def far_enough(size: Array) -> Array:
             boxed = isinstance(game.constraint, Box)
-            scores = move(size) @ w + bias if boxed else start - sign * size * reach
+            scores = move(size) @ w + bias if boxed else start - sign * size * rho
             slope = loss_slope(game.adversary_loss.name, scores, game.target)
             return size >= sign * self.c / 2 * slope
 
         size = _first_true(far_enough, np.abs(first))
-        if isinstance(game.constraint, Budget) and reach.any():
-            size = np.minimum(size, game.constraint.radius / np.sqrt(reach))
+        if isinstance(game.constraint, Budget) and rho.any():
+            size = np.minimum(size, game.constraint.radius / np.sqrt(rho))
         return move(size)
 
     def learner_cost(self, theta: Array, moved: Array, p: Array | None = None) -> float:
@@ -134,8 +135,8 @@ class Referee:
     def adversary_cost(self, theta: Array, moved: Array) -> float:
         scores = moved @ theta[: self.m] + theta[self.m :].sum()
         values = self.c * loss_value(self.game.adversary_loss.name, scores, self.game.target)
-        movable = self.ease > 0
-        effort = (moved - self.X)[..., movable] ** 2 @ (1 / self.ease[movable])
+        movable = self.inverse_costs > 0
+        effort = (moved - self.X)[..., movable] ** 2 @ (1 / self.inverse_costs[movable])
         return float(self.p @ (values + effort).sum(axis=1))
 
     def leader_cost(self, theta: Array) -> float:

@@ -15,9 +15,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.games import random_game
 from benchmarks.referee import Referee
 from solvers.errors import SolverError
-from solvers.game.constraints import Box
 from solvers.game.game import Game
-from solvers.outcome import Outcome
+from solvers.outcome import SolveResult
 from solvers.settings import Settings
 from solvers.solve import solve
 
@@ -44,38 +43,38 @@ def play(suite: str, seed: int) -> Verdict:
     game, settings = suite_game(suite, seed)
     with threadpool_limits(1), np.errstate(all="ignore"):
         try:
-            outcome = solve(game, settings)
+            result = solve(game, settings)
         except SolverError as error:
             confirmed = error.code == "separable" and Referee(game, 3, 1.0).is_separable()
             return Verdict(seed, "no_answer" if confirmed else "unsolved", error.code)
-        certificate = outcome.certificate
-        if not outcome.converged or (suite != "leader" and certificate.nash_gap >= WANTED_GAP):
-            remark = f"{outcome.stop_reason}, residual {certificate.residual:.1e}"
-            return Verdict(seed, "unsolved", remark, outcome.seconds)
+        certificate = result.certificate
+        if not result.converged or (suite != "leader" and certificate.nash_gap >= WANTED_GAP):
+            remark = f"{result.stop_reason}, residual {certificate.residual:.1e}"
+            return Verdict(seed, "unsolved", remark, result.seconds)
         # The referee's grid is blind to kinks, so a doubt is put to a finer one.
         for nodes in (121, 1001, 8001, 30001):
-            doubt = objection(game, outcome, nodes)
+            doubt = objection(game, result, nodes)
             if not doubt or game.prior.atom_count:
                 break
-    lost = any(notice.code == "path_lost" for notice in outcome.notices)
+    lost = any(notice.code == "path_lost" for notice in result.notices)
     if doubt:
-        return Verdict(seed, "false_claim", doubt, outcome.seconds)
-    return Verdict(seed, "solved", "by the fallback" * lost, outcome.seconds)
+        return Verdict(seed, "false_claim", doubt, result.seconds)
+    return Verdict(seed, "solved", "by the fallback" * lost, result.seconds)
 
 
-def objection(game: Game, outcome: Outcome, nodes: int) -> str:
+def objection(game: Game, result: SolveResult, nodes: int) -> str:
     """What the referee finds wrong with a converged answer, if anything."""
-    nodes = min(nodes, 60_000_000 // game.X.size) if isinstance(game.constraint, Box) else nodes
-    referee = Referee(game, nodes, outcome.model.prior_scale)
-    theta = referee.theta(outcome.model)
+    nodes = min(nodes, 60_000_000 // game.X.size) if game.feasible_set.bounds_cells else nodes
+    referee = Referee(game, nodes, result.model.prior_scale)
+    theta = referee.theta(result.model)
     cost, gap = referee.nash_gap(theta)
     zero = referee.learner_cost(0 * theta, referee.X[None], np.ones(1))
-    if abs(cost - outcome.learner_cost) > 1e-6 * cost + 1e-14 * zero:
-        return f"cost {outcome.learner_cost:.9g}, referee {cost:.9g}"
-    if outcome.method == "path":
+    if abs(cost - result.learner_cost) > 1e-6 * cost + 1e-14 * zero:
+        return f"cost {result.learner_cost:.9g}, referee {cost:.9g}"
+    if result.method == "path":
         return f"referee's gap {gap:.1e}" if gap >= WANTED_GAP else ""
-    if abs(gap - outcome.certificate.nash_gap) > 1e-3 * gap + 1e-8:
-        return f"gap {outcome.certificate.nash_gap:.3e}, referee {gap:.3e}"
+    if abs(gap - result.certificate.nash_gap) > 1e-3 * gap + 1e-8:
+        return f"gap {result.certificate.nash_gap:.3e}, referee {gap:.3e}"
     # At a minimum, a step of 1e-6 gains nothing to first order.
     nudge = 1e-6 * theta * np.random.default_rng(0).standard_normal(len(theta))
     least = min(referee.leader_cost(referee.project(theta + way)) for way in (nudge, -nudge))

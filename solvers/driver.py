@@ -6,8 +6,8 @@ from time import perf_counter
 from typing import NamedTuple, TypeAlias
 
 from solvers.errors import overflow
+from solvers.method import Context, Report, Step, Steps
 from solvers.outcome import Progress, StopReason, Trace
-from solvers.run import Run, Step, Steps
 
 Observer: TypeAlias = Callable[[Progress], None]
 
@@ -50,23 +50,28 @@ class Tracer:
         )
 
 
-class Ending(NamedTuple):
+class Termination(NamedTuple):
     step: Step  # the last finite one
     iterations: int
     reason: StopReason | None
+    report: Report  # all that the method reported
 
 
-def drive(steps: Steps, run: Run, tracer: Tracer) -> Ending:
-    limit, time_limit = run.max_iterations, run.settings.time_limit
+def drive(steps: Steps, context: Context, tracer: Tracer) -> Termination:
+    limit, time_limit = context.max_iterations, context.settings.time_limit
     latest: Step | None = None
     reason: StopReason | None = None
-    iteration = -1
+    iteration, report = -1, Report()
     while reason is None:
         try:
-            step = next(steps)
+            update = next(steps)
         except StopIteration as stop:
             reason = stop.value
             break
+        if isinstance(update, Report):
+            report = report.updated(update)
+            continue
+        step = update
         if not (abs(step.theta).max() < _LARGEST_WEIGHT and isfinite(step.residual or 0)):
             reason = "diverged"
             break
@@ -81,4 +86,4 @@ def drive(steps: Steps, run: Run, tracer: Tracer) -> Ending:
     steps.close()
     if latest is None:
         raise overflow()
-    return Ending(latest, iteration, reason)
+    return Termination(latest, iteration, reason, report)

@@ -1,5 +1,7 @@
 """What the solvers raise. Every message gives a cause and a remedy."""
 
+from collections.abc import Iterable
+
 
 class SolverError(Exception):
     """The game has no answer, or none that floating point can hold."""
@@ -21,6 +23,12 @@ class InvalidGame(SolverError):
         self.args = (field, message, cell)
         self.field = field
         self.cell = cell
+
+
+def listed(choices: Iterable[str]) -> str:
+    """Names as "a, b or c"."""
+    names = list(choices)
+    return " or ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def overflow() -> SolverError:

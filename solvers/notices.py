@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from solvers.arena import Arena
-from solvers.game.constraints import MatrixBall
 from solvers.game.game import Game
 from solvers.game.priors import Normal
 from solvers.outcome import Certificate, Notice, StopReason, TrainingError
+from solvers.scaled_game import ScaledGame
 
 _REMEDIES: dict[StopReason, str] = {
     "max_iterations": "The method reached its limit of iterations. Raise solver.max_iterations, or "
@@ -23,27 +22,28 @@ _REMEDIES: dict[StopReason, str] = {
 }
 
 
-def about_game(arena: Arena) -> list[Notice]:
-    game, notices = arena.game, []
+def about_game(scaled: ScaledGame) -> list[Notice]:
+    game, notices = scaled.game, []
     if isinstance(game.prior, Normal) and (removed := np.max(game.prior.removed_mass())) > 0.01:
         message = (
             f"The normal prior has {removed:.1%} of its mass below 0, where the adversary has no "
             "best response, so it was conditioned on c ≥ 0. A gamma or lognormal prior avoids this."
         )
         notices.append(Notice("prior_truncated", message))
-    if isinstance(game.constraint, MatrixBall):
-        norm = np.sqrt(arena.design.column_squares(1.0) @ arena.is_weight)
-        if norm > game.constraint.radius * (1 + 1e-9):
+    if (radius := game.feasible_set.norm_bound) < np.inf:
+        norm = np.sqrt(scaled.design.column_squares(1.0) @ scaled.is_weight)
+        if norm > radius * (1 + 1e-9):
             message = (
                 f"X has a norm of {norm:.6g}, outside the adversary's ball of radius "
-                f"{game.constraint.radius:g}, so rows move even at c = 0. Raise the radius or "
+                f"{radius:g}, so rows move even at c = 0. Raise the radius or "
                 "rescale X if that is not meant."
             )
             notices.append(Notice("data_outside_ball", message))
-    if arena.sampled:
+    if scaled.sampled:
+        count = scaled.distribution.prior.atom_count
         message = (
             "A matrix ball couples the rows, so the continuous prior was replaced by "
-            f"{arena.law.prior.atom_count} seeded draws, and integration_error is their standard "
+            f"{count} seeded draws, and integration_error is their standard "
             "error. Raise solver.samples to lower it, or post a finite prior for an exact answer."
         )
         notices.append(Notice("prior_sampled", message))

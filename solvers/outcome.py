@@ -114,7 +114,7 @@ class Diagnosis:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SolveResult:
     equilibrium: Concept | None
     method: str
     converged: bool

@@ -1,86 +1,91 @@
-"""From a game to a certified outcome."""
+"""From a game to a certified result."""
 
 from dataclasses import astuple, replace
 
 import numpy as np
 
 from solvers import notices
-from solvers.arena import Arena
+from solvers.adversaries import adversary_of, reduced_problem
 from solvers.arrays import Array
-from solvers.attack import Attack
-from solvers.certificate import Judgement, judge
+from solvers.certificate import Certified, certify
 from solvers.diagnosis.clock import make_checkpoint
 from solvers.diagnosis.report import diagnose
-from solvers.driver import Ending, Observer, Tracer, drive
-from solvers.errors import InvalidGame, overflow
-from solvers.fields.landscape import Landscape
-from solvers.fullspace.judgement import judge_matrices, strategy_of
+from solvers.driver import Observer, Termination, Tracer, drive
+from solvers.errors import InvalidGame, listed, overflow
+from solvers.fullspace.certificate import certify_matrices, strategy_of
 from solvers.game.game import Game
 from solvers.linalg.threads import fitting_threads
+from solvers.method import Context, Method
 from solvers.methods import METHODS
-from solvers.outcome import PAGE_CELLS, Certificate, Notice, Outcome, StopReason, TrainingError
-from solvers.run import Method, Run
+from solvers.outcome import PAGE_CELLS, Certificate, Notice, SolveResult, StopReason, TrainingError
+from solvers.scaled_game import ScaledGame
 from solvers.search.ordinary import ordinary_fit
 from solvers.settings import METHOD_OPTIONS, Settings
-from solvers.validation import check_constraint, check_solvable
+from solvers.validation import check_adversary, check_constraint, check_solvable
 
 
-def choose_method(settings: Settings) -> Method:
+def choose_method(settings: Settings, game: Game | None = None) -> Method:
+    """Where the settings leave the concept open, the game's adversary decides."""
     if settings.method == "auto":
-        return METHODS["leader" if settings.equilibrium == "stackelberg" else "path"]
+        concept = settings.equilibrium or (game and adversary_of(game).concepts[0])
+        return METHODS["leader" if concept == "stackelberg" else "path"]
     if settings.method not in METHODS:
-        raise InvalidGame("method", f"There is no such method. Use {_listed(list(METHODS))}.")
+        raise InvalidGame("method", f"There is no such method. Use {listed(METHODS)}.")
     return METHODS[settings.method]
 
 
 def check(game: Game, settings: Settings) -> None:
     """Refuse what cannot be solved, without solving anything."""
-    method = choose_method(settings)
+    check_adversary(game)
+    _check_concept(game, settings)
+    method = choose_method(settings, game)
     if objection := _objection(method, game, settings):
         able = [name for name, other in METHODS.items() if not _objection(other, game, settings)]
-        raise InvalidGame("method", f"{method.name} {objection}. Use {_listed(able)}.")
+        raise InvalidGame("method", f"{method.name} {objection}. Use {listed(able)}.")
     for option in METHOD_OPTIONS:
         if getattr(settings, option) is not None and option not in method.options:
             takers = [name for name, other in METHODS.items() if option in other.options]
             raise InvalidGame(
                 option,
-                f"{method.name} has no use for {option}. Remove it, or use {_listed(takers)}.",
+                f"{method.name} has no use for {option}. Remove it, or use {listed(takers)}.",
             )
     check_constraint(game)
     check_solvable(game, settings.samples)
 
 
-def solve(game: Game, settings: Settings, observer: Observer | None = None) -> Outcome:
+def solve(game: Game, settings: Settings, observer: Observer | None = None) -> SolveResult:
     tracer = Tracer(observer)
     check(game, settings)
-    method = choose_method(settings)
+    method = choose_method(settings, game)
     # Overflow shows as values that are not finite, which are checked for where they matter.
     with np.errstate(all="ignore"), fitting_threads(game.X):
         try:
-            run = prepare(game, settings, method)
-            ending = drive(method.steps(run), run, tracer)
-            outcome = _conclude(run, method, ending, tracer)
+            context = prepare(game, settings, method)
+            termination = drive(method.steps(context), context, tracer)
+            result = _conclude(context, method, termination, tracer)
         except (np.linalg.LinAlgError, OverflowError) as error:
             raise overflow() from error
         if not settings.diagnose:
-            return outcome
+            return result
         checkpoint = make_checkpoint(lambda: tracer.seconds, settings.time_limit)
-        diagnosis = diagnose(run, ending.step.theta, outcome, checkpoint)
-    return replace(outcome, diagnosis=diagnosis, seconds=tracer.seconds)
+        diagnosis = diagnose(context, termination.step.theta, result, checkpoint)
+    return replace(result, diagnosis=diagnosis, seconds=tracer.seconds)
 
 
-def prepare(game: Game, settings: Settings, method: Method) -> Run:
+def prepare(game: Game, settings: Settings, method: Method) -> Context:
     """Fit the ordinary model, and put the prior in absolute units."""
-    landscape = Landscape(Arena.for_solving(game, settings.seed, settings.samples, method.literal))
-    arena, sums = landscape.arena, landscape.squared
+    reduced = reduced_problem(
+        ScaledGame.for_solving(game, settings.seed, settings.samples, method.keep_origin)
+    )
+    scaled, sums = reduced.scaled, reduced.squared
     label_sums = None if sums is None else np.sum([group.Zy for group in sums.groups], axis=0)
     # Where the fit is only the start of a search and a yardstick, matrix-free steps stop early.
-    rough = not (arena.design.direct or game.relative_prior or method.concept is None)
-    ordinary = ordinary_fit(arena, 1e-5 if rough else 1e-11, label_sums)
-    remarks = notices.about_game(arena)
-    if game.relative_prior and (reach := arena.reach(ordinary)) > 0:
-        landscape = landscape.with_arena(arena.with_prior_scale(1 / reach))
-    elif game.relative_prior and arena.ease.any():
+    rough = not (scaled.design.direct or game.relative_prior or method.concept is None)
+    ordinary = ordinary_fit(scaled, 1e-5 if rough else 1e-11, label_sums)
+    remarks = notices.about_game(scaled)
+    if game.relative_prior and (rho := scaled.rho(ordinary)) > 0:
+        reduced = reduced.with_game(scaled.with_prior_scale(1 / rho))
+    elif game.relative_prior and scaled.inverse_costs.any():
         message = (
             "The ordinary fit puts no weight on any movable feature, so a relative prior has no "
             "unit and c was used as it is."
@@ -89,72 +94,79 @@ def prepare(game: Game, settings: Settings, method: Method) -> Run:
     limit = (
         method.default_iterations if settings.max_iterations is None else settings.max_iterations
     )
-    return Run(landscape, settings, ordinary, limit, remarks)
+    return Context(reduced, settings, ordinary, limit, tuple(remarks))
 
 
-def _conclude(run: Run, method: Method, ending: Ending, tracer: Tracer) -> Outcome:
-    arena, settings, theta = run.arena, run.settings, ending.step.theta
-    own = ending.step.matrices
+def _conclude(
+    context: Context, method: Method, termination: Termination, tracer: Tracer
+) -> SolveResult:
+    scaled, settings, theta = context.scaled, context.settings, termination.step.theta
+    own, adversary = termination.step.matrices, adversary_of(scaled.game)
     if own is None:
-        judgement = judge(run.landscape, theta, method.concept or "bayes_nash", settings.tolerance)
+        concept = method.concept or adversary.concepts[0]
+        certified = certify(context.reduced, theta, concept, settings.tolerance)
     else:
-        judgement = judge_matrices(
-            run.landscape, own.operator, theta, own.moved, settings.tolerance
+        certified = certify_matrices(
+            context.reduced, own.operator, theta, own.moved, settings.tolerance
         )
-    certificate, attack = judgement.certificate, Attack(arena, theta, judgement.aftermath)
-    error = _training_error(run, judgement)
+    certificate, attack = certified.certificate, adversary.attack(scaled, theta, certified.summary)
+    error = _training_error(context, certified)
     mean_shift, typical_shift = attack.shift_moments()
-    costs = judgement.learner_cost, judgement.aftermath.adversary_cost
+    costs = certified.learner_cost, certified.summary.adversary_cost
     figures = [*costs, typical_shift.sum(), certificate.residual, certificate.learner_gap]
     if not np.isfinite([*figures, certificate.integration_error, *astuple(error)[1:]]).all():
         raise overflow()
 
-    reason = _stop_reason(method, ending, certificate, settings.tolerance)
+    reason = _stop_reason(method, termination, certificate, settings.tolerance)
+    remarks, details = (
+        [*context.notices, *termination.report.notices],
+        dict(termination.report.details),
+    )
     if reason != "tolerance":
-        run.notices.append(notices.not_converged(reason, certificate, settings.tolerance))
+        remarks.append(notices.not_converged(reason, certificate, settings.tolerance))
     if method.concept == "stackelberg":
-        optimality = run.optimality if reason == "tolerance" else "local"
-        certificate = replace(certificate, optimality=optimality)
-    if arena.game.relative_prior:
-        run.details["prior_scale"] = arena.prior_scale
-    deviation = np.sqrt(arena.design.moments.variance)
-    trace = tracer.finish(ending.iterations, certificate.residual)
-    return Outcome(
+        optimality = termination.report.optimality if reason == "tolerance" else None
+        certificate = replace(certificate, optimality=optimality or "local")
+    if scaled.game.relative_prior:
+        details["prior_scale"] = scaled.prior_scale
+    deviation = np.sqrt(scaled.design.moments.variance)
+    trace = tracer.finish(termination.iterations, certificate.residual)
+    return SolveResult(
         equilibrium=method.concept,
         method=method.name,
         converged=reason == "tolerance",
         stop_reason=reason,
-        iterations=ending.iterations,
+        iterations=termination.iterations,
         seconds=trace.seconds[-1],
-        model=arena.model(theta),
-        ordinary=arena.model(run.ordinary),
+        model=scaled.model(theta),
+        ordinary=scaled.model(context.ordinary),
         learner_cost=costs[0],
         adversary_cost=float(costs[1]),
         mean_shift=mean_shift,
         manipulation=typical_shift / np.where(deviation > 0, deviation, 1),
-        first_rows=attack.rows(0, PAGE_CELLS // arena.design.m),
+        first_rows=attack.rows(0, PAGE_CELLS // scaled.design.m),
         certificate=certificate,
         training_error=error,
         trace=trace,
-        notices=run.notices + notices.about_clean_rows(arena.game, error),
-        details=run.details,
+        notices=remarks + notices.about_clean_rows(scaled.game, error),
+        details=details,
         strategy=None if own is None else strategy_of(*own),
     )
 
 
 def _stop_reason(
-    method: Method, ending: Ending, certificate: Certificate, tolerance: float
+    method: Method, termination: Termination, certificate: Certificate, tolerance: float
 ) -> StopReason:
-    answers = method.concept is not None and ending.reason != "diverged"
+    answers = method.concept is not None and termination.reason != "diverged"
     if answers and certificate.residual <= tolerance:
         if certificate.residual + certificate.integration_error <= tolerance:
             return "tolerance"
-        return ending.reason or "integration_error"
-    return ending.reason or "stalled"
+        return termination.reason or "integration_error"
+    return termination.reason or "stalled"
 
 
-def _training_error(run: Run, judgement: Judgement) -> TrainingError:
-    y, margin = run.arena.game.y, run.arena.game.learner_loss.margin
+def _training_error(context: Context, certified: Certified) -> TrainingError:
+    y, margin = context.scaled.game.y, context.scaled.game.learner_loss.margin
 
     def clean(scores: Array) -> float:
         if margin:
@@ -162,7 +174,7 @@ def _training_error(run: Run, judgement: Judgement) -> TrainingError:
         misses = scores - y
         return float(misses @ misses / len(y))
 
-    model, ordinary = judgement.aftermath, run.landscape.exact.aftermath(run.ordinary)
+    model, ordinary = certified.summary, context.reduced.fine.summary(context.ordinary)
     errors = [
         clean(model.scores_before),
         model.error,
@@ -174,12 +186,26 @@ def _training_error(run: Run, judgement: Judgement) -> TrainingError:
     return TrainingError("rmse", *np.sqrt(errors).tolist())
 
 
+def _check_concept(game: Game, settings: Settings) -> None:
+    adversary, wanted = adversary_of(game), settings.equilibrium
+    if wanted is not None and wanted not in adversary.concepts:
+        raise InvalidGame(
+            "equilibrium",
+            f"The {adversary.name} adversary has no {wanted} equilibrium to solve for. "
+            f"Use {listed(adversary.concepts)}.",
+        )
+    if settings.diagnose and "bayes_nash" not in adversary.concepts:
+        raise InvalidGame(
+            "diagnose",
+            f"diagnose examines Bayes-Nash equilibria, which the {adversary.name} adversary is "
+            "not solved for. Remove it.",
+        )
+
+
 def _objection(method: Method, game: Game, settings: Settings) -> str | None:
-    wanted = settings.equilibrium
+    adversary, wanted = adversary_of(game), settings.equilibrium
+    if adversary.methods is not None and method.name not in adversary.methods:
+        return f"cannot solve a game against the {adversary.name} adversary"
     if wanted is not None and method.concept not in (wanted, None):
         return f"aims at the {method.concept} equilibrium, not the {wanted} one"
     return method.objection(game, settings)
-
-
-def _listed(names: list[str]) -> str:
-    return " or ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

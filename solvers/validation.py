@@ -1,13 +1,13 @@
-"""Checks of a game against its own constraint."""
+"""Checks of a game against its own adversary and constraint."""
 
 import numpy as np
 
-from solvers.arena import DEFAULT_BALL_SAMPLES, Arena
+from solvers.adversaries import ADVERSARIES
 from solvers.arrays import Matrix, chunks
-from solvers.errors import InvalidGame
-from solvers.game.constraints import Box, MatrixBall
+from solvers.errors import InvalidGame, listed
 from solvers.game.game import Game
 from solvers.linalg.design import is_direct
+from solvers.scaled_game import DEFAULT_BALL_SAMPLES, ScaledGame
 
 # A box or a ball moves each cell in its own way, so the rows are written out in full.
 _MOST_SPARSE_CELLS = 50_000_000
@@ -15,8 +15,23 @@ _MOST_SPARSE_CELLS = 50_000_000
 _MOST_WIDE_CELLS = 100_000_000
 
 
+def check_adversary(game: Game) -> None:
+    if game.adversary not in ADVERSARIES:
+        raise InvalidGame("adversary", f"There is no such adversary. Use {listed(ADVERSARIES)}.")
+    adversary, constraint = ADVERSARIES[game.adversary], game.constraint
+    taken = adversary.constraints
+    if constraint is not None and taken is not None and constraint.name not in taken:
+        remedy = f"Remove it, or use {listed(taken)}." if taken else "Remove it."
+        raise InvalidGame(
+            "constraint",
+            f"The {adversary.name} adversary cannot take a {constraint.name} constraint. {remedy}",
+        )
+    adversary.check(game)
+
+
 def check_constraint(game: Game) -> None:
-    if isinstance(game.constraint, Box | MatrixBall):
+    constraint = game.feasible_set
+    if not constraint.rank_one:
         n, m = game.X.shape
         if not isinstance(game.X, np.ndarray) and n * m > _MOST_SPARSE_CELLS:
             raise InvalidGame(
@@ -25,19 +40,22 @@ def check_constraint(game: Game) -> None:
                 f"more than the {_MOST_SPARSE_CELLS:,} allowed for sparse data. Use a budget, "
                 "which keeps the data sparse, or fewer features.",
             )
-    if isinstance(game.constraint, Box):
-        _check_box(game.X, *(np.broadcast_to(bound, game.X.shape[1]) for bound in game.bounds()))
+    if constraint.bounds_cells:
+        _check_box(
+            game.X, *(np.broadcast_to(bound, game.X.shape[1]) for bound in constraint.bounds)
+        )
 
 
 def check_solvable(game: Game, samples: int | None) -> None:
     """What a solve needs beyond `check_constraint`."""
     if not np.any(game.learner_weights):
         raise InvalidGame("learner_weights", "All row weights are 0. Give some row a positive one.")
-    if not isinstance(game.constraint, Box | MatrixBall):
+    constraint = game.feasible_set
+    if constraint.rank_one:
         return
     n, m = game.X.shape
     if not is_direct(game.X):
-        continuous = 6 * m if isinstance(game.constraint, Box) else samples or DEFAULT_BALL_SAMPLES
+        continuous = (samples or DEFAULT_BALL_SAMPLES) if constraint.couples_rows else 6 * m
         if (game.prior.atom_count or continuous) * n * m > _MOST_WIDE_CELLS:
             raise InvalidGame(
                 "constraint",
@@ -45,17 +63,17 @@ def check_solvable(game: Game, samples: int | None) -> None:
                 "of c in memory, and they would not fit. Use a finite prior with few atoms, a "
                 "budget, or fewer features.",
             )
-    if isinstance(game.constraint, MatrixBall) and np.isinf(game.feature_costs).any():
+    if constraint.norm_bound < np.inf and np.isinf(game.feature_costs).any():
         with np.errstate(all="ignore"):
-            arena = Arena.for_solving(game, samples=1)
+            scaled = ScaledGame.for_solving(game, samples=1)
             fixed = np.sqrt(
-                arena.design.column_squares(1.0) @ (arena.is_weight * (arena.ease == 0))
+                scaled.design.column_squares(1.0) @ (scaled.is_weight * (scaled.inverse_costs == 0))
             )
-        if fixed > game.constraint.radius:
+        if fixed > constraint.norm_bound:
             raise InvalidGame(
                 "constraint",
                 f"The immutable columns alone have a norm of {fixed:.6g}, so no moved matrix fits "
-                f"in a ball of radius {game.constraint.radius:g}. Raise the radius, or let more "
+                f"in a ball of radius {constraint.norm_bound:g}. Raise the radius, or let more "
                 "features move.",
             )
 

@@ -16,8 +16,7 @@ from counterplay.model.fitted import Fitted
 from counterplay.specs.packing import as_json, map_bulk
 from counterplay.tables.columns import TextColumn
 from counterplay.tables.table import Table
-from solvers.game.constraints import MatrixBall
-from solvers.game.law import Law
+from solvers.game.distribution import Distribution
 from solvers.game.priors import Point
 
 _MOST_SCORES = 5000
@@ -58,10 +57,10 @@ def attack_scores(
     ordinary = replace(ours, weights=np.array(fit["weights"]), intercept=fit["intercept"])
 
     rng, total = np.random.default_rng(0), len(game.y)
-    if total > _MOST_SCORES and not isinstance(game.constraint, MatrixBall):
+    if total > _MOST_SCORES and not game.feasible_set.couples_rows:
         game = game.take(np.sort(rng.choice(total, _MOST_SCORES, replace=False)))
     rows = len(game.y)
-    c = Law(game.prior, game.adversary_weights, game.share).sample(rng, 1, rows)[0]
+    c = Distribution(game.prior, game.adversary_weights, game.share).sample(rng, 1, rows)[0]
     drawn = replace(game, prior=Point(c), adversary_weights=1.0, share=1.0)
     shown = rng.permutation(np.flatnonzero(c > 0))[:_MOST_SCORES]
 

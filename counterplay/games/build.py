@@ -14,6 +14,7 @@ from counterplay.specs.fields import name_cell, pointer_to
 from counterplay.specs.spec import Solver, Spec
 from counterplay.specs.values import AT_LEAST_ZERO
 from counterplay.tables.table import Table, TextColumn
+from solvers.adversaries import ADVERSARIES
 from solvers.arrays import Indices
 from solvers.errors import InvalidGame
 from solvers.game.game import Game
@@ -28,7 +29,7 @@ _POINTERS = {
     "target": "/adversary/target",
     "prior": "/adversary/prior",
     "learner_loss": "/learner/loss",
-    "adversary_loss": "/adversary/loss",
+    "adversary": "/adversary/loss",
     "learner_weights": "/learner/row_weights",
     "adversary_weights": "/adversary/row_weights",
     "l2": "/learner/l2",
@@ -85,8 +86,8 @@ class Problem:
 def build_problem(spec: Spec, table: Table | None = None, rows: Indices | None = None) -> Problem:
     """With `rows`, the game is on those rows, and the encoding is learnt from them alone."""
     source = open_source(spec, table, rows)
-    losses = (spec.learner.loss, spec.adversary_loss)
-    margin_loss = next((name for name in losses if LOSSES[name].margin), None)
+    losses = (LOSSES[spec.learner.loss], ADVERSARIES[spec.adversary_loss])
+    margin_loss = next((loss.name for loss in losses if loss.margin), None)
     labels = find_labels(source.all_labels, spec.data.positive, margin_loss, source.label_pointer)
     notices = list(source.training.notices)
     game = replace(
@@ -115,14 +116,14 @@ def _game_on(sample: Sample, spec: Spec, source: Source, labels: Labels | None) 
     """All of the game but its rules for features, which are the same for any rows."""
     rows = _rows_of(sample, source, labels)
     learner, adversary = spec.learner, spec.adversary
-    adversary_loss = LOSSES[spec.adversary_loss]
+    margin = ADVERSARIES[spec.adversary_loss].margin
     return Game(
         X=sample.X,
         y=rows.y,
-        target=rows.target(adversary.target, "/adversary/target", is_label=adversary_loss.margin),
+        target=rows.target(adversary.target, "/adversary/target", is_label=margin),
         prior=build_prior(adversary.prior, rows, "/adversary/prior"),
         learner_loss=LOSSES[learner.loss],
-        adversary_loss=adversary_loss,
+        adversary=spec.adversary_loss,
         learner_weights=rows.numbers(learner.row_weights, "/learner/row_weights", AT_LEAST_ZERO),
         adversary_weights=rows.numbers(
             adversary.row_weights, "/adversary/row_weights", AT_LEAST_ZERO

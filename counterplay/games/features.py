@@ -48,9 +48,9 @@ def build_constraint(adversary: models.Adversary, source: Source) -> Constraint 
     constraint = adversary.constraint
     if constraint is None:
         return None
-    if isinstance(constraint, models.Budget):
+    if constraint.type == "budget":
         return Budget(constraint.radius)
-    if isinstance(constraint, models.MatrixBall):
+    if constraint.type == "matrix_ball":
         return MatrixBall(constraint.radius)
     lower = _per_feature(constraint.lower, -np.inf, source, "/adversary/constraint/lower")
     upper = _per_feature(constraint.upper, np.inf, source, "/adversary/constraint/upper")

@@ -17,10 +17,10 @@ from counterplay.specs.requests import AttackRequest
 from counterplay.specs.values import AT_LEAST_ZERO, ByLabel, FromColumn, Shift, Target
 from counterplay.tables.columns import Column, TextColumn
 from counterplay.tables.table import Table
+from solvers.adversaries import ADVERSARIES
+from solvers.adversaries.attacks import Attack
 from solvers.arrays import Array
-from solvers.attack import Attack
 from solvers.errors import InvalidGame
-from solvers.game.constraints import MatrixBall
 from solvers.game.game import Game
 from solvers.game.losses import LOSSES
 from solvers.outcome import PAGE_CELLS, Notice
@@ -61,7 +61,7 @@ def attack(fitted: Fitted, request: AttackRequest, table: Table | None = None) -
             moves.require_finite(response.rows(page.start, page.stop)).tolist() if page else []
         )
     labels, notices = fitted.labels, rows.notices
-    if isinstance(fitted.constraint, MatrixBall):
+    if fitted.constraint is not None and fitted.constraint.couples_rows:
         message = "The matrix ball holds these rows together, so each move depends on the others."
         notices = [*notices, Notice("rows_share_a_ball", message)]
     return {
@@ -95,14 +95,14 @@ def _game(fitted: Fitted, request: AttackRequest, new: NewRows) -> Game:
     y = np.zeros(count) if needs.y is None else needs.y
     rows = Rows(count, None, y, fitted.labels, needs.columns)
 
-    loss = LOSSES[adversary.loss or fitted.learner_loss]
+    kind = ADVERSARIES[adversary.loss or fitted.learner_loss]
     return Game(
         X=new.X,
         y=y,
-        target=rows.target(target, at["target"], is_label=loss.margin),
+        target=rows.target(target, at["target"], is_label=kind.margin),
         prior=build_prior(prior, rows, at["prior"]),
         learner_loss=LOSSES[fitted.learner_loss],
-        adversary_loss=loss,
+        adversary=kind.name,
         adversary_weights=rows.numbers(weights, at["row_weights"], AT_LEAST_ZERO),
         intercept=fitted.intercept,
         feature_costs=fitted.feature_costs,

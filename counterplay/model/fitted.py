@@ -39,9 +39,9 @@ class Fitted:
         adversary, arrays = pack(self.adversary)
         arrays.update(weights=model.weights, center=model.center, spread=model.spread)
         _put(arrays, "feature_costs", self.feature_costs)
-        if isinstance(self.constraint, Box):
-            _put(arrays, "lower", self.constraint.lower)
-            _put(arrays, "upper", self.constraint.upper)
+        if self.constraint is not None:
+            for name, value in self.constraint.feature_parameters().items():
+                _put(arrays, name, value)
         if self.strategy is not None:
             arrays.update(
                 matrices=self.strategy.matrices, probabilities=self.strategy.probabilities

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from counterplay.errors import InvalidInput
+from solvers.adversaries.attacks import Attack
 from solvers.arrays import Array
-from solvers.attack import Attack, attack
+from solvers.attack import attack
 from solvers.errors import InvalidGame, SolverError
 from solvers.game.game import Game
 from solvers.outcome import Model

@@ -15,9 +15,8 @@ from counterplay.model.fitted import Fitted
 from counterplay.specs.requests import TransformQuery
 from counterplay.specs.spec import Spec
 from counterplay.tables.table import Table
+from solvers.adversaries.attacks import Attack
 from solvers.arrays import Array
-from solvers.attack import Attack
-from solvers.game.constraints import MatrixBall
 from solvers.outcome import PAGE_CELLS
 
 _BLOCK = 200_000  # numbers of a stream that are in memory at once
@@ -42,8 +41,7 @@ class Transform:
         if self._strategy is not None:
             moves.check_choice(query.atom, None, len(self._strategy.probabilities))
             return
-        # Only a matrix ball makes a row's move depend on the other rows.
-        if not isinstance(game.constraint, MatrixBall):
+        if not game.feasible_set.couples_rows:
             self._first = min(page.start, self._total - 1)
             game = game.take(slice(self._first, max(page.stop, self._first + 1)))
         self._response = moves.respond(game, fitted.model, query.atom, query.c)

@@ -15,7 +15,7 @@ from counterplay.specs.spec import Spec
 from counterplay.tables.table import Table
 from solvers.arrays import Array
 from solvers.errors import InvalidGame, SolverError
-from solvers.outcome import Outcome, Progress
+from solvers.outcome import Progress, SolveResult
 from solvers.solve import solve
 
 
@@ -46,7 +46,7 @@ def run_spec(
     return Solved(_result(problem, outcome), _fitted(problem, outcome))
 
 
-def _fitted(problem: Problem, outcome: Outcome) -> Fitted:
+def _fitted(problem: Problem, outcome: SolveResult) -> Fitted:
     game = problem.game
     return Fitted(
         model=outcome.model,
@@ -64,7 +64,7 @@ def _fitted(problem: Problem, outcome: Outcome) -> Fitted:
     )
 
 
-def _result(problem: Problem, outcome: Outcome) -> dict[str, Any]:
+def _result(problem: Problem, outcome: SolveResult) -> dict[str, Any]:
     return {
         "equilibrium": outcome.equilibrium,
         "method": outcome.method,

@@ -5,15 +5,14 @@ from itertools import islice
 
 import numpy as np
 
-from solvers.arena import Arena
 from solvers.arrays import Array
 from solvers.diagnosis.clock import Checkpoint, OutOfTime
 from solvers.diagnosis.proof import Proof, prove
 from solvers.diagnosis.roots import Root, certified_root, path_root, searches
 from solvers.diagnosis.spectrum import Spectrum, least_eigenvalue
-from solvers.game.constraints import Box, MatrixBall
-from solvers.outcome import Diagnosis, Model, Outcome
-from solvers.run import Run
+from solvers.method import Context
+from solvers.outcome import Diagnosis, Model, SolveResult
+from solvers.scaled_game import ScaledGame
 
 _FEWEST_STARTS, _MOST_STARTS, _MOST_CHEAP_STARTS = 4, 32, 128
 # In multiplications: one Newton step from each start together, and the most that one step may take.
@@ -31,18 +30,20 @@ class _Findings:
     remarks: list[str] = field(default_factory=list)
 
 
-def diagnose(run: Run, theta: Array, outcome: Outcome, checkpoint: Checkpoint) -> Diagnosis:
-    """θ is the outcome's answer, in the run's coordinates."""
+def diagnose(
+    context: Context, theta: Array, result: SolveResult, checkpoint: Checkpoint
+) -> Diagnosis:
+    """θ is the result's answer, in the context's coordinates."""
     found = _Findings()
     try:
-        _examine(run, theta, outcome, checkpoint, found)
+        _examine(context, theta, result, checkpoint, found)
     except OutOfTime:
         found.remarks.append("The time limit cut this report short. Raise solver.time_limit.")
     except (np.linalg.LinAlgError, OverflowError):
         found.remarks.append("Overflow cut this report short. Rescale the data or the prior.")
     proof, spectrum = found.proof, found.spectrum
-    # Equilibria of a sample of the prior say nothing certain about the posted game.
-    certified = 0 if run.arena.sampled else sum(root.located for root in found.roots)
+    # Equilibria of a sample of the prior say nothing certain about the given game.
+    certified = 0 if context.scaled.sampled else sum(root.located for root in found.roots)
     others = [root.describe() for root in found.roots if root is not found.solution]
     return Diagnosis(
         existence="proved" if proof.exists else "found" if certified else "unknown",
@@ -60,51 +61,53 @@ def diagnose(run: Run, theta: Array, outcome: Outcome, checkpoint: Checkpoint) -
 
 
 def _examine(
-    run: Run, theta: Array, outcome: Outcome, checkpoint: Checkpoint, found: _Findings
+    context: Context, theta: Array, result: SolveResult, checkpoint: Checkpoint, found: _Findings
 ) -> None:
     checkpoint()
-    arena, settings = run.arena, run.settings
-    # Monotonicity depends on the coordinates, so it is judged in those of the posted game.
-    literal = Arena.for_solving(arena.game, settings.seed, settings.samples, literal=True)
-    literal = literal.with_prior_scale(arena.prior_scale)
-    found.proof = prove(literal, _theta_in(literal, outcome.model), outcome)
-    if arena.sampled:
+    scaled, settings = context.scaled, context.settings
+    # Monotonicity depends on the coordinates, so it is judged in those of the given game.
+    uncentred = ScaledGame.for_solving(
+        scaled.game, settings.seed, settings.samples, keep_origin=True
+    )
+    uncentred = uncentred.with_prior_scale(scaled.prior_scale)
+    found.proof = prove(uncentred, _theta_in(uncentred, result.model), result)
+    if scaled.sampled:
         found.remarks.append(
             "Under a matrix ball the eigenvalue and the search use seeded draws in place of the "
             "continuous prior, so what they find holds for those draws only."
         )
-    work = search_work = _step_work(arena)
+    work = search_work = _step_work(scaled)
     most_starts = _MOST_STARTS
-    if arena.design.direct and run.landscape.squared is not None:
+    if scaled.design.direct and context.reduced.squared is not None:
         # With Gram matrices a step of the search does not read the rows.
-        search_work, most_starts = arena.design.p**3, _MOST_CHEAP_STARTS
+        search_work, most_starts = scaled.design.p**3, _MOST_CHEAP_STARTS
     if search_work > _MOST_STEP_WORK:
         found.remarks.append(_TOO_LARGE.format("and for the search for other equilibria"))
         return
-    _find_solution(run, theta, outcome, checkpoint, found)
+    _find_solution(context, theta, result, checkpoint, found)
     if work > _MOST_STEP_WORK:
         found.remarks.append(_TOO_LARGE.format("to be worked out"))
     elif found.solution is not None:
-        solution = _theta_in(literal, arena.model(found.solution.point.theta))
-        found.spectrum = least_eigenvalue(literal, solution, checkpoint)
+        solution = _theta_in(uncentred, scaled.model(found.solution.point.theta))
+        found.spectrum = least_eigenvalue(uncentred, solution, checkpoint)
         found.remarks.append(_about(found.spectrum))
     if found.proof.strong_monotonicity:
         return
     count = int(np.clip(_SEARCH_WORK / search_work, _FEWEST_STARTS, most_starts))
-    for root in islice(searches(run, found.roots, checkpoint), count):
+    for root in islice(searches(context, found.roots, checkpoint), count):
         found.starts += 1
         if root is not None:
             found.roots.append(root)
 
 
 def _find_solution(
-    run: Run, theta: Array, outcome: Outcome, checkpoint: Checkpoint, found: _Findings
+    context: Context, theta: Array, result: SolveResult, checkpoint: Checkpoint, found: _Findings
 ) -> None:
     """The equilibrium at issue: the answer if that is one, or else the one that `path` gives."""
-    solved = outcome.equilibrium == "bayes_nash" and outcome.converged
-    root = certified_root(run, theta, checkpoint) if solved or outcome.method == "path" else None
+    solved = result.equilibrium == "bayes_nash" and result.converged
+    root = certified_root(context, theta, checkpoint) if solved or result.method == "path" else None
     if root is None:
-        root = path_root(run, checkpoint)
+        root = path_root(context, checkpoint)
         found.remarks.append(
             "Neither this answer nor that of path could be certified as a Bayes-Nash equilibrium, "
             "so there is no eigenvalue."
@@ -116,18 +119,22 @@ def _find_solution(
         found.solution, found.roots = root, [root]
 
 
-def _step_work(arena: Arena) -> float:
+def _step_work(scaled: ScaledGame) -> float:
     """Roughly the multiplications in one Jacobian of the reduced game."""
-    n, p, nodes = arena.design.n, arena.design.p, arena.law.node_count(arena.law.first_level)
-    if not arena.design.direct:
+    n, p, nodes = (
+        scaled.design.n,
+        scaled.design.p,
+        scaled.distribution.node_count(scaled.distribution.first_level),
+    )
+    if not scaled.design.direct:
         return np.inf
-    if isinstance(arena.game.constraint, Box | MatrixBall):
+    if not scaled.game.feasible_set.rank_one:
         return float(n * nodes * p * (p + 100) + p**3)
     return float(n * (p**2 + 100 * nodes) + p**3)
 
 
-def _theta_in(arena: Arena, model: Model) -> Array:
-    design = arena.design
+def _theta_in(scaled: ScaledGame, model: Model) -> Array:
+    design = scaled.design
     intercept = [model.intercept + design.center @ model.weights] * design.intercept
     return np.append(model.weights * design.spread, intercept)
 
@@ -146,7 +153,7 @@ def _about(spectrum: Spectrum | None) -> str:
 def _verdict(found: _Findings, certified: int) -> str:
     proof = found.proof
     if proof.strong_monotonicity:
-        sets = "the players' sets" if proof.on_posted_sets else "sets that hold every equilibrium"
+        sets = "the players' sets" if proof.on_feasible_sets else "sets that hold every equilibrium"
         return (
             "The game has exactly one Bayes-Nash equilibrium: bounds show that its operator is "
             f"strongly monotone, with λ = {proof.strong_monotonicity:.3g}, on {sets}."

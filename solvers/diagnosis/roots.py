@@ -9,24 +9,24 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.diagnosis.clock import Checkpoint
-from solvers.fields.landscape import Landscape
-from solvers.fields.point import Point
 from solvers.game.losses import LOGISTIC
+from solvers.method import Context, without_reports
 from solvers.methods import path
 from solvers.outcome import OtherEquilibrium
-from solvers.run import Run
-from solvers.search.newton import Conditions, polish
+from solvers.reduced.evaluator import Evaluation
+from solvers.reduced.problem import ReducedProblem
+from solvers.search.newton import KKTConditions, polish
 from solvers.search.refine import refine
 
-# What a root must meet, whatever the run's own tolerance: its residual with its integration error.
+# What a root must meet, whatever the solve's tolerance: its residual with its integration error.
 _TOLERANCE = 1e-9
 # Relative distances: roots nearer than the first are one; a root is located to the second.
 _SAME, _LOCATED = 1e-4, 1e-7
 
 
 class Root(NamedTuple):
-    point: Point
-    landscape: Landscape
+    point: Evaluation
+    reduced: ReducedProblem
     # One more Newton step. Far out a residual can be small with no root near, but then this is not.
     uncertainty: float
 
@@ -40,43 +40,44 @@ class Root(NamedTuple):
 
     def describe(self) -> OtherEquilibrium:
         point = self.point
-        model = point.arena.model(point.theta)
-        adversary_cost = self.landscape.exact.aftermath(point.theta).adversary_cost
+        model = point.scaled.model(point.theta)
+        adversary_cost = self.reduced.fine.summary(point.theta).adversary_cost
         costs = float(point.cost), float(adversary_cost)
         return OtherEquilibrium(model.weights, model.intercept, *costs, point.residual)
 
 
-def certified_root(run: Run, theta: Array, checkpoint: Checkpoint) -> Root | None:
+def certified_root(context: Context, theta: Array, checkpoint: Checkpoint) -> Root | None:
     """The equilibrium that Newton's method reaches from a θ close to it."""
-    # Its own landscape, so that one hard point does not refine the quadrature for all the others.
-    landscape = run.landscape.with_arena(run.arena)
-    for point in refine(landscape, "bayes_nash", theta, _TOLERANCE, polish):
+    # A copy, so that one hard point does not refine the quadrature for all the others.
+    reduced = context.reduced.with_game(context.scaled)
+    for point in refine(reduced, "bayes_nash", theta, _TOLERANCE, polish):
         checkpoint()
         theta = point.theta
-    point, error = landscape.integrate(theta, "bayes_nash", _TOLERANCE / 10)
+    point, error = reduced.integrate(theta, "bayes_nash", _TOLERANCE / 10)
     # The slope of a logistic loss is never 0, but far out it underflows.
-    underflowed = point.size == 0 and run.arena.game.learner_loss is LOGISTIC
+    underflowed = point.size == 0 and context.scaled.game.learner_loss is LOGISTIC
     if underflowed or not point.residual + error <= _TOLERANCE:
         return None
-    step = Conditions(point.arena, point.theta).newton_step(point, 1e-3)[1][: len(theta)]
-    return Root(point, landscape, _relative_length(step, point) if np.isfinite(step).all() else 1.0)
+    step = KKTConditions(point.scaled, point.theta).newton_step(point, 1e-3)[1][: len(theta)]
+    return Root(point, reduced, _relative_length(step, point) if np.isfinite(step).all() else 1.0)
 
 
-def path_root(run: Run, checkpoint: Checkpoint) -> Root | None:
+def path_root(context: Context, checkpoint: Checkpoint) -> Root | None:
     """The equilibrium that the method `path` finds."""
-    settings, theta = replace(run.settings, tolerance=_TOLERANCE), run.ordinary
-    for step in path.steps(Run(run.landscape.with_arena(run.arena), settings, run.ordinary)):
+    settings, theta = replace(context.settings, tolerance=_TOLERANCE), context.ordinary
+    fresh = Context(context.reduced.with_game(context.scaled), settings, context.ordinary)
+    for step in without_reports(path.steps(fresh)):
         checkpoint()
         theta = step.theta
-    return certified_root(run, theta, checkpoint)
+    return certified_root(context, theta, checkpoint)
 
 
-def searches(run: Run, known: list[Root], checkpoint: Checkpoint) -> Iterator[Root | None]:
+def searches(context: Context, known: list[Root], checkpoint: Checkpoint) -> Iterator[Root | None]:
     """For each of endless seeded starts, the root that it leads to unless that is `known`."""
-    objective = partial(run.landscape.draft.at, goal="bayes_nash")
-    for start in _starts(run):
+    objective = partial(context.reduced.coarse.at, goal="bayes_nash")
+    for start in _starts(context):
         checkpoint()
-        point = objective(run.arena.project(start))
+        point = objective(context.scaled.project(start))
         for nearer in polish(objective, point, 1e-6, steps=40):
             checkpoint()
             point = nearer
@@ -85,28 +86,30 @@ def searches(run: Run, known: list[Root], checkpoint: Checkpoint) -> Iterator[Ro
         if point.residual > 1e-4 or min(offsets, default=1) < _SAME:
             yield None
             continue
-        root = certified_root(run, point.theta, checkpoint)
+        root = certified_root(context, point.theta, checkpoint)
         is_new = root and root.located and all(map(root.differs_from, known))
         yield root if is_new else None
 
 
-def _starts(run: Run) -> Iterator[Array]:
+def _starts(context: Context) -> Iterator[Array]:
     """Equilibria differ mostly in ρ, so the starts spread over the size of the movable weights."""
-    arena, ordinary = run.arena, run.ordinary
-    movable, rng = arena.ease > 0, np.random.default_rng([run.settings.seed, 2])
+    scaled, ordinary = context.scaled, context.ordinary
+    movable, rng = scaled.inverse_costs > 0, np.random.default_rng([context.settings.seed, 2])
     yield np.zeros_like(ordinary)
     for factor in (-1.0, 5.0, -5.0):
         yield np.where(movable, factor * ordinary, ordinary)
     size = np.linalg.norm(ordinary[movable]) or 1.0
     while True:
         # Half of the directions count each column in its own units, and half do not.
-        noise = rng.standard_normal(len(ordinary)) * arena.metric.scale ** rng.integers(2) * movable
+        noise = (
+            rng.standard_normal(len(ordinary)) * scaled.metric.scale ** rng.integers(2) * movable
+        )
         noise *= size / (np.linalg.norm(noise) or 1.0)
         mixed = (rng.standard_normal() * ordinary + noise) * 10 ** rng.uniform(-1, 1.5)
         yield np.where(movable, mixed, ordinary)
 
 
-def _relative_length(step: Array, *points: Point) -> float:
-    metric = points[0].arena.metric
+def _relative_length(step: Array, *points: Evaluation) -> float:
+    metric = points[0].scaled.metric
     size = max(metric.norm(point.theta) + 1e-3 * point.size for point in points)
     return metric.norm(step) / max(size, 1e-300)

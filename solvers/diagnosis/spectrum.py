@@ -14,13 +14,11 @@ import numpy as np
 from scipy.linalg import eigvalsh
 from scipy.optimize import brentq
 
-from solvers.arena import Arena
 from solvers.arrays import Array, chunks, take_rows
 from solvers.diagnosis.clock import Checkpoint
-from solvers.game.constraints import Box, Budget, MatrixBall
-from solvers.response.ball import BallResponse
-from solvers.response.box import BoxResponse
+from solvers.response import dense_response
 from solvers.response.reaction import Reaction, react
+from solvers.scaled_game import ScaledGame
 
 # The complement has a pole at the least eigenvalue of a block, so the search stays this far off.
 _POLE_GAP = 1e-10
@@ -31,67 +29,82 @@ class Spectrum(NamedTuple):
     monotone: bool  # to rounding
 
 
+class _Responses(NamedTuple):
+    """K values of c against r rows."""
+
+    rows: slice
+    c: Array
+    mass: Array
+    reaction: Reaction
+    moved: Array | None  # None where the moves are rank one
+
+
 class _Part(NamedTuple):
     """K values of c against r rows. Without `moved`, a row is z − amounts · v."""
 
     rows: slice
     mass: Array
-    learner_bend: Array
-    adversary_bend: Array
+    learner_curvature: Array
+    adversary_curvature: Array
     slopes: Array
     amounts: Array
     moved: Array | None
 
 
-def least_eigenvalue(arena: Arena, theta: Array, checkpoint: Checkpoint) -> Spectrum | None:
+def least_eigenvalue(scaled: ScaledGame, theta: Array, checkpoint: Checkpoint) -> Spectrum | None:
     """None if the Jacobian overflows."""
 
     @cache
     def least(shift: float) -> float:
-        matrix = _complement(arena, theta, shift, checkpoint)
+        matrix = _complement(scaled, theta, shift, checkpoint)
         if not np.isfinite(matrix).all():
             raise OverflowError
         return float(eigvalsh(matrix, subset_by_index=[0, 0])[0])
 
     try:
         # least(λ) falls at least as fast as λ rises, so its root lies between 0 and least(0).
-        root = min(least(0.0), (1 - _POLE_GAP) * _least_of_blocks(arena, theta))
+        root = min(least(0.0), (1 - _POLE_GAP) * _least_of_blocks(scaled, theta))
         if least(root) * least(0.0) < 0:
             root = brentq(least, 0.0, root, xtol=1e-300, rtol=1e-11, disp=False)
     except OverflowError:
         return None
-    return Spectrum(float(root), bool(root >= -1e-15 * arena.metric.diagonal.sum()))
+    return Spectrum(float(root), bool(root >= -1e-15 * scaled.metric.diagonal.sum()))
 
 
-def _least_of_blocks(arena: Arena, theta: Array) -> float:
-    movable = arena.ease > 0
+def _least_of_blocks(scaled: ScaledGame, theta: Array) -> float:
+    movable = scaled.inverse_costs > 0
     if not movable.any():
         return np.inf
     bend = min(
-        np.where(part.mass > 0, part.adversary_bend, np.inf).min() for part in _parts(arena, theta)
+        np.where(part.mass > 0, part.adversary_curvature, np.inf).min()
+        for part in _parts(scaled, theta)
     )
-    block = np.diag(2 / arena.ease[movable]) + bend * np.outer(theta[movable], theta[movable])
+    block = np.diag(2 / scaled.inverse_costs[movable]) + bend * np.outer(
+        theta[movable], theta[movable]
+    )
     if not np.isfinite(block).all():
         raise OverflowError
-    return max(float(eigvalsh(block, subset_by_index=[0, 0])[0]), 2 / float(arena.ease.max()))
+    return max(
+        float(eigvalsh(block, subset_by_index=[0, 0])[0]), 2 / float(scaled.inverse_costs.max())
+    )
 
 
-def _complement(arena: Arena, theta: Array, shift: float, checkpoint: Checkpoint) -> Array:
+def _complement(scaled: ScaledGame, theta: Array, shift: float, checkpoint: Checkpoint) -> Array:
     """S(shift), with each (A − shift · I)⁻¹ by the Sherman-Morrison formula."""
-    design, v = arena.design, arena.ease * theta
-    inverse = arena.ease / (2 - shift * arena.ease)
-    eased = inverse * theta
-    reach = eased @ theta
+    design, v = scaled.design, scaled.inverse_costs * theta
+    inverse = scaled.inverse_costs / (2 - shift * scaled.inverse_costs)
+    scaled_theta = inverse * theta
+    rho = scaled_theta @ theta
     matrix, crossed = np.zeros((design.p, design.p)), np.zeros(design.p)
     on_rows, on_inverse, on_eased = np.zeros((3, design.n)), 0.0, 0.0
-    for part in _parts(arena, theta):
+    for part in _parts(scaled, theta):
         checkpoint()
-        bend, slope = (part.learner_bend + part.adversary_bend) / 2, part.slopes / 2
-        kept = 1 / (1 + part.adversary_bend * reach)
-        square = part.mass * (part.learner_bend - bend * (bend * reach * kept))
+        bend, slope = (part.learner_curvature + part.adversary_curvature) / 2, part.slopes / 2
+        kept = 1 / (1 + part.adversary_curvature * rho)
+        square = part.mass * (part.learner_curvature - bend * (bend * rho * kept))
         cross = part.mass * slope * (bend * kept)
         on_inverse += (part.mass * slope**2).sum()
-        on_eased += (part.mass * slope**2 * (part.adversary_bend * kept)).sum()
+        on_eased += (part.mass * slope**2 * (part.adversary_curvature * kept)).sum()
         if part.moved is None:
             on_rows[:, part.rows] = np.sum([square, square * part.amounts, cross], axis=1)
             matrix += (square * part.amounts**2).sum() * np.outer(v, v)
@@ -100,44 +113,47 @@ def _complement(arena: Arena, theta: Array, shift: float, checkpoint: Checkpoint
             rows = part.moved.reshape(-1, design.p)
             matrix += (rows.T * square.ravel()) @ rows
             crossed += cross.ravel() @ rows
-    by_amount, by_cross = design.gather(on_rows[1:])
-    lopsided = np.outer(by_amount, v) + np.outer(crossed + by_cross, eased)
-    matrix += design.gram(on_rows[0]) - lopsided - lopsided.T + on_eased * np.outer(eased, eased)
-    matrix += np.diag(2 * arena.penalty - shift - on_inverse * inverse)
+    by_amount, by_cross = design.rmatvec(on_rows[1:])
+    lopsided = np.outer(by_amount, v) + np.outer(crossed + by_cross, scaled_theta)
+    matrix += (
+        design.gram(on_rows[0])
+        - lopsided
+        - lopsided.T
+        + on_eased * np.outer(scaled_theta, scaled_theta)
+    )
+    matrix += np.diag(2 * scaled.penalty - shift - on_inverse * inverse)
     return matrix
 
 
-def _parts(arena: Arena, theta: Array) -> Iterator[_Part]:
-    game = arena.game
-    for rows, c, mass, reaction, moved in _responses(arena, theta):
-        scores, weights = reaction.score, take_rows(arena.row_weights, rows)
+def _parts(scaled: ScaledGame, theta: Array) -> Iterator[_Part]:
+    game = scaled.game
+    for response in _responses(scaled, theta):
+        rows, c, reaction = response.rows, response.c, response.reaction
+        scores, weights = reaction.score, take_rows(scaled.row_weights, rows)
         slope, bend = game.learner_loss.derivatives(scores, game.y[rows])
-        pull, adversary_bend = game.adversary_loss.derivatives(scores, game.target[rows])
+        adversary_slope, adversary_curvature = game.adversary_loss.derivatives(
+            scores, game.target[rows]
+        )
         # The reaction's own slope survives where a score is within rounding of its target.
         capped = False if reaction.capped is None else reaction.capped
-        slopes = weights * slope + c * np.where(capped, pull, reaction.slope)
+        slopes = weights * slope + c * np.where(capped, adversary_slope, reaction.slope)
         ones = np.ones_like(scores)
-        bends = ones * weights * bend, ones * c * adversary_bend
-        yield _Part(rows, mass, *bends, slopes, reaction.amount, moved)
+        bends = ones * weights * bend, ones * c * adversary_curvature
+        yield _Part(rows, response.mass, *bends, slopes, reaction.amount, response.moved)
 
 
-def _responses(
-    arena: Arena, theta: Array
-) -> Iterator[tuple[slice, Array, Array, Reaction, Array | None]]:
-    """Rows, values of c, their probabilities, the reaction and, if need be, the moved rows."""
-    game, constraint, level = arena.game, arena.game.constraint, arena.law.first_level + 1
-    if isinstance(constraint, Box | MatrixBall):
-        respond = (
-            BoxResponse(arena, level, split=False)
-            if isinstance(constraint, Box)
-            else BallResponse(arena, constraint.radius)
-        )
-        for cells in respond(theta, 1.0):
-            yield cells.rows, cells.c, cells.mass, cells.reaction, cells.moved
+def _responses(scaled: ScaledGame, theta: Array) -> Iterator[_Responses]:
+    game, constraint, level = (
+        scaled.game,
+        scaled.game.feasible_set,
+        scaled.distribution.first_level + 1,
+    )
+    if not constraint.rank_one:
+        for block in dense_response(scaled, level, split=False)(theta, 1.0):
+            yield _Responses(block.rows, block.c, block.mass, block.reaction, block.moved)
         return
-    budget = constraint.radius if isinstance(constraint, Budget) else np.inf
-    scores, rho = arena.design.scores(theta), arena.reach(theta)
-    for rows in chunks(len(scores), arena.law.node_count(level), 1 << 16):
-        c, mass = arena.law.take(rows).nodes(level)
+    scores, rho, budget = scaled.design.scores(theta), scaled.rho(theta), constraint.row_budget
+    for rows in chunks(len(scores), scaled.distribution.node_count(level), 1 << 16):
+        c, mass = scaled.distribution.take(rows).nodes(level)
         reaction = react(game.adversary_loss, scores[rows], rho, c, game.target[rows], budget)
-        yield rows, c, mass, reaction, None
+        yield _Responses(rows, c, mass, reaction, moved=None)

@@ -3,30 +3,28 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
-from solvers.arena import DEFAULT_BALL_SAMPLES, Arena
 from solvers.arrays import Array
-from solvers.game.constraints import MatrixBall
+from solvers.game.distribution import Distribution
 from solvers.game.game import Game
-from solvers.game.law import Law
-from solvers.game.priors import Continuous, Finite, Gamma, Lognormal, Normal
+from solvers.game.priors import Continuous, Finite
 from solvers.linalg.design import is_direct
+from solvers.scaled_game import DEFAULT_BALL_SAMPLES, ScaledGame
 from solvers.settings import Settings
 
 _DEFAULT_STRATA = 16
 _MOST_BYTES = 2e9
 
 
-def finite_law(arena: Arena) -> Law:
-    """Rows separate, so all may share a stratum. Under a ball the arena's law is already drawn."""
-    prior = arena.law.prior
+def finite_distribution(scaled: ScaledGame) -> Distribution:
+    """Rows separate, so all may share a stratum. Under a ball the atoms are already drawn."""
+    prior = scaled.distribution.prior
     if not isinstance(prior, Continuous):
-        return arena.law
-    count = arena.samples or _DEFAULT_STRATA
+        return scaled.distribution
+    count = scaled.samples or _DEFAULT_STRATA
     atoms = stratum_means(prior, count)
     finite = Finite(atoms if atoms.shape[1] > 1 else atoms[:, 0], np.full(count, 1 / count))
-    return replace(arena.law, prior=finite, _rules={})
+    return replace(scaled.distribution, prior=finite, _rules={})
 
 
 def stratum_means(prior: Continuous, count: int) -> Array:
@@ -36,28 +34,16 @@ def stratum_means(prior: Continuous, count: int) -> Array:
     as much under the prior as at this mean.
     """
     mean = prior.moments()[0]
-    below = _mean_below(prior, np.arange(1, count)[:, None] / count)
+    below = prior.mean_below(np.arange(1, count)[:, None] / count)
     ends = np.zeros((1, np.size(mean)))
     parts = np.diff(np.vstack([ends, below, ends + mean]), axis=0)
     return np.asarray(count * np.maximum(parts, 0))
 
 
-def _mean_below(prior: Continuous, chances: Array) -> Array:
-    """The part of the mean that lies below each quantile."""
-    mean, edges = prior.moments()[0], prior.lower_quantile(chances)
-    if isinstance(prior, Gamma):
-        return np.asarray(mean * special.gammainc(prior.shape + 1, edges / prior.scale))
-    if isinstance(prior, Lognormal):
-        return np.asarray(mean * special.ndtr(special.ndtri(chances) - prior.sigma))
-    assert isinstance(prior, Normal)
-    excess = Normal(prior.mean - edges, prior.std).moments()[0]
-    return np.asarray(mean - (1 - chances) * (edges + excess))
-
-
 def size_objection(game: Game, settings: Settings, copies: int) -> str | None:
     """Against a method that keeps `copies` of the K x n x m tensor."""
     n, m = game.X.shape
-    usual = DEFAULT_BALL_SAMPLES if isinstance(game.constraint, MatrixBall) else _DEFAULT_STRATA
+    usual = DEFAULT_BALL_SAMPLES if game.feasible_set.couples_rows else _DEFAULT_STRATA
     atoms = (game.prior.atom_count or settings.samples or usual) + (game.share < 1)
     if not is_direct(game.X):
         copies = max(copies, 5)  # the certificate's Hessian is then kept as its factors

@@ -15,15 +15,17 @@ _ROUNDING = 1e-12
 
 def lipschitz_bound(region: Region, c: Array) -> float:
     """L for values (K, n or 1) of c: the largest norm of a block of one atom's Jacobian."""
-    arena, game = region.arena, region.arena.game
-    weights = np.broadcast_to(arena.row_weights, game.y.shape)
+    scaled, game = region.scaled, region.scaled.game
+    weights = np.broadcast_to(scaled.row_weights, game.y.shape)
     bend = game.learner_loss.max_curvature
     blocks = [2 * game.l2 + bend * np.square(region.stretch(np.sqrt(weights)))]
-    if arena.ease.any():
+    if scaled.inverse_costs.any():
         strongest = np.broadcast_to(c.max(axis=0), game.y.shape)
-        pull = game.adversary_loss.max_curvature * strongest.max() * np.square(region.weights)
+        loss_curvature = (
+            game.adversary_loss.max_curvature * strongest.max() * np.square(region.weights)
+        )
         blocks += [
-            2 / arena.ease[arena.ease > 0].min() + pull,
+            2 / scaled.inverse_costs[scaled.inverse_costs > 0].min() + loss_curvature,
             _cross_block(region, game.learner_loss, weights, game.y),
             _cross_block(region, game.adversary_loss, strongest, game.target),
         ]
@@ -47,18 +49,18 @@ def monotonicity_bound(region: Region) -> float | None:
     """
     if not region.compact:
         return None
-    least, ease = _least_curvature(region), region.arena.ease
-    if ease.any():
-        least = _least_eigenvalue(least, _coupling(region) / 2, 2 / ease.max())
+    least, inverse_costs = _least_curvature(region), region.scaled.inverse_costs
+    if inverse_costs.any():
+        least = _least_eigenvalue(least, _coupling(region) / 2, 2 / inverse_costs.max())
     return least if least > 0 else None
 
 
 def _coupling(region: Region) -> float:
-    arena, game = region.arena, region.arena.game
-    # The posted prior, where the arena's may be a sample of it.
-    law = replace(arena.law, prior=game.prior)
-    mean, variance = law.moments()
-    weights = np.broadcast_to(arena.row_weights, game.y.shape)
+    scaled, game = region.scaled, region.scaled.game
+    # The given prior, where the scaled game's may be a sample of it.
+    distribution = replace(scaled.distribution, prior=game.prior)
+    mean, variance = distribution.moments()
+    weights = np.broadcast_to(scaled.row_weights, game.y.shape)
 
     def typical(learner: Array | float, adversary: Array | float) -> Array:
         """Each row's root mean square of learner · its weight + adversary · c."""
@@ -72,8 +74,8 @@ def _coupling(region: Region) -> float:
     else:
         # A ball lets each atom gather its matrix in another row: the one that bends most.
         bent = float(np.linalg.norm(typical(*bends) * np.hypot(region.ball, game.intercept)))
-        if not law.continuous:
-            c, mass = law.nodes()
+        if not distribution.continuous:
+            c, mass = distribution.nodes()
             largest = (bends[0] * weights + bends[1] * c).max(axis=1)
             ones = game.intercept * np.linalg.norm(typical(*bends))
             bent = float(np.hypot(region.ball * np.sqrt(mass[:, 0] @ largest**2), ones))
@@ -86,18 +88,18 @@ def _coupling(region: Region) -> float:
 
 def _least_curvature(region: Region) -> float:
     """A lower bound on the learner's Hessian against any matrices of the region."""
-    arena, game, design = region.arena, region.arena.game, region.arena.design
+    scaled, game, design = region.scaled, region.scaled.game, region.scaled.design
     largest_scores = region.weights * region.moved_lengths + region.intercept
     bends = np.zeros(design.n)
     if game.learner_loss in (SQUARED, LOGISTIC):
-        bends += arena.row_weights * game.learner_loss.derivatives(largest_scores, 1.0)[1]
+        bends += scaled.row_weights * game.learner_loss.derivatives(largest_scores, 1.0)[1]
     least, total = 2 * game.l2, bends.sum()
     if game.intercept:
         # By Jensen's inequality the rows bend at least as much as their weighted mean does.
-        reach = float(bends @ region.moved_lengths)
-        least = _least_eigenvalue(least + reach**2 / total, reach, total) if total else 0.0
+        cross = float(bends @ region.moved_lengths)
+        least = _least_eigenvalue(least + cross**2 / total, cross, total) if total else 0.0
     if design.direct and total:
-        hessian = design.gram(bends) + np.diag(2 * arena.penalty)
+        hessian = design.gram(bends) + np.diag(2 * scaled.penalty)
         unmoved = eigvalsh(hessian, subset_by_index=[0, 0])[0] - _ROUNDING * hessian.trace()
         # Moving the rows shifts a singular value by no more than the norm of the move.
         root = np.sqrt(max(unmoved, 0)) - np.sqrt(bends @ region.moves**2)

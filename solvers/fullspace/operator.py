@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.arena import Arena
 from solvers.arrays import Array, PerRow, chunks
-from solvers.fields.fixed import moved_objective
-from solvers.fields.point import LABEL_SHARE, Objective
-from solvers.fullspace.atoms import finite_law
-from solvers.fullspace.projection import make_projection
+from solvers.fullspace.atoms import finite_distribution
+from solvers.game.constraints import UNCONSTRAINED
+from solvers.game.projections import MovableColumns, Projection
+from solvers.reduced.evaluator import LABEL_SHARE, Objective
+from solvers.reduced.fixed import moved_objective
+from solvers.scaled_game import ScaledGame
 
 # An iterate this many times the size of the data has diverged, and its costs are still finite.
 _RUNAWAY = 1e20
@@ -18,24 +19,27 @@ _RUNAWAY = 1e20
 class Operator:
     """Matrices hold only the q movable columns: (K, n, q), or (n, q) for one atom."""
 
-    def __init__(self, arena: Arena) -> None:
-        self.arena, self.law = arena, finite_law(arena)
-        c, mass = self.law.nodes()
+    def __init__(self, scaled: ScaledGame) -> None:
+        self.scaled, self.distribution = scaled, finite_distribution(scaled)
+        c, mass = self.distribution.nodes()
         # An atom that is never drawn must not set the step, or make the run diverge.
         self.c, self.probabilities = np.where(mass > 0, c, 0), mass[:, 0]
-        self.movable, self._immutable = np.flatnonzero(arena.ease), np.flatnonzero(arena.ease == 0)
-        self.costs = 1 / arena.ease[self.movable]
-        rows = arena.design.block(slice(None))
+        self.movable, self._immutable = (
+            np.flatnonzero(scaled.inverse_costs),
+            np.flatnonzero(scaled.inverse_costs == 0),
+        )
+        self.costs = 1 / scaled.inverse_costs[self.movable]
+        rows = scaled.design.block(slice(None))
         self.unmoved = np.ascontiguousarray(rows[:, self.movable])
         self._fixed = rows[:, self._immutable]
-        self.project = make_projection(arena, self.unmoved, self._fixed)
+        self.project = self._projection()
         self._data_size = float(np.linalg.norm(self.unmoved))
         self._most_squares = np.square(_RUNAWAY * max(1, self._data_size))
 
     def start(self) -> tuple[Array, Array]:
         """θ = 0, and for each atom the feasible matrix nearest to X."""
         moved = np.tile(self.project(self.unmoved.copy()), (len(self.c), 1, 1))
-        return np.zeros(self.arena.design.p), moved
+        return np.zeros(self.scaled.design.p), moved
 
     def scores(self, theta: Array, moved: Array) -> Array:
         scores: Array = moved @ theta[self.movable]
@@ -45,9 +49,9 @@ class Operator:
 
     def learner_gradient(self, theta: Array, moved: Array, scores: Array, mass: PerRow) -> Array:
         """Summed over the atoms of `moved`, which have the probabilities `mass`."""
-        arena, game = self.arena, self.arena.game
-        slopes = mass * arena.row_weights * game.learner_loss.derivatives(scores, game.y)[0]
-        gradient: Array = 2 * arena.penalty * theta
+        scaled, game = self.scaled, self.scaled.game
+        slopes = mass * scaled.row_weights * game.learner_loss.derivatives(scores, game.y)[0]
+        gradient: Array = 2 * scaled.penalty * theta
         gradient[self.movable] += slopes.ravel() @ moved.reshape(slopes.size, len(self.movable))
         if len(self._immutable):
             gradient[self._immutable] += np.atleast_2d(slopes).sum(axis=0) @ self._fixed
@@ -59,7 +63,7 @@ class Operator:
         """−step times each atom's own gradient, which its probability does not weigh."""
         descent = self.unmoved - moved
         descent *= 2 * step * self.costs
-        descent -= self._pulls(scores, c)[..., None] * (step * theta[self.movable])
+        descent -= self._weighted_slopes(scores, c)[..., None] * (step * theta[self.movable])
         return descent
 
     def has_run_away(self, theta: Array, moved: Array) -> bool:
@@ -67,7 +71,7 @@ class Operator:
 
     def pieces(self) -> list[slice]:
         """Slices of the atoms, small enough for temporaries."""
-        return chunks(len(self.c), self.arena.design.n * self.arena.design.p, 1 << 16)
+        return chunks(len(self.c), self.scaled.design.n * self.scaled.design.p, 1 << 16)
 
     def learner_objective(self, moved: Array) -> Objective:
         """The learner's expected cost against these matrices."""
@@ -76,12 +80,21 @@ class Operator:
             for atoms in self.pieces():
                 yield slice(None), self.probabilities[atoms, None], self._whole(moved[atoms])
 
-        return moved_objective(self.arena, parts)
+        return moved_objective(self.scaled, parts)
 
     def residual(self, theta: Array, moved: Array) -> float:
         """The larger of the two players' projected gradients, each relative to its terms."""
         learner = self.learner_objective(moved)(theta).residual
         return float(np.maximum(learner, self._adversary_residual(theta, moved)))
+
+    def _projection(self) -> Projection:
+        scaled, movable = self.scaled, self.movable
+        lower, upper = (bound[movable] for bound in scaled.bounds)
+        squares = (self._fixed**2).sum(axis=0) @ scaled.is_weight[self._immutable]
+        constraint = scaled.game.feasible_set if len(movable) else UNCONSTRAINED
+        return constraint.projection(
+            MovableColumns(self.unmoved, self.costs, lower, upper, squares)
+        )
 
     def _adversary_residual(self, theta: Array, moved: Array) -> float:
         if not len(self.movable):
@@ -98,14 +111,14 @@ class Operator:
         terms = max(terms, squares)
         return float(np.sqrt(squares / terms)) if squares else 0.0
 
-    def _pulls(self, scores: Array, c: Array) -> Array:
-        game = self.arena.game
+    def _weighted_slopes(self, scores: Array, c: Array) -> Array:
+        game = self.scaled.game
         return c * game.adversary_loss.derivatives(scores, game.target)[0]
 
     def _whole(self, moved: Array) -> Array:
         """(k, n, p) with the columns that cannot move put back."""
         if not len(self._immutable):
             return moved
-        whole = np.empty((*moved.shape[:2], self.arena.design.p))
+        whole = np.empty((*moved.shape[:2], self.scaled.design.p))
         whole[..., self.movable], whole[..., self._immutable] = moved, self._fixed
         return whole

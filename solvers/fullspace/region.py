@@ -6,18 +6,17 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigvalsh
 
-from solvers.arena import Arena
 from solvers.arrays import Array, PerRow, chunks, weighted_sum
-from solvers.game.constraints import Box, Budget, MatrixBall
 from solvers.game.losses import LOGISTIC, SQUARED
 from solvers.linalg.design import Design
+from solvers.scaled_game import ScaledGame
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
     """Any of the bounds may be infinite."""
 
-    arena: Arena
+    scaled: ScaledGame
     weights: float  # on ‖w‖
     intercept: float  # on |b|
     moves: Array  # (n,) on the length of each row's change
@@ -25,19 +24,18 @@ class Region:
     lengths: Array  # (n,) of the unmoved rows
 
     @classmethod
-    def posted(cls, arena: Arena) -> "Region":
+    def feasible(cls, scaled: ScaledGame) -> "Region":
         """The players' own sets."""
-        constraint, lengths = arena.game.constraint, _row_lengths(arena.design)
-        ball = constraint.radius if isinstance(constraint, MatrixBall) else np.inf
-        moves = lengths + ball
-        if not arena.ease.any():
-            moves = np.zeros_like(lengths)
-        elif isinstance(constraint, Budget):
-            moves = np.full_like(lengths, constraint.radius * np.sqrt(arena.ease.max()))
-        elif isinstance(constraint, Box):
-            moves = _farthest_corners(arena)
+        constraint, lengths = scaled.game.feasible_set, _row_lengths(scaled.design)
+        ball, moves = constraint.norm_bound, np.zeros_like(lengths)
+        if scaled.inverse_costs.any():
+            moves = np.minimum(
+                lengths + ball, constraint.row_budget * np.sqrt(scaled.inverse_costs.max())
+            )
+            if constraint.bounds_cells:
+                moves = np.minimum(moves, _farthest_corners(scaled))
         return cls(
-            arena, arena.radius, np.inf if arena.design.intercept else 0, moves, ball, lengths
+            scaled, scaled.radius, np.inf if scaled.design.intercept else 0, moves, ball, lengths
         )
 
     @property
@@ -55,7 +53,7 @@ class Region:
 
     def stretch(self, factors: Array) -> float:
         """A bound on the spectral norm of diag(factors) Z̄, for (n,) factors ≥ 0."""
-        design = self.arena.design
+        design = self.scaled.design
         if not np.isfinite(factors @ factors):
             return np.inf
         squares = design.column_squares(factors**2).sum()
@@ -66,27 +64,27 @@ class Region:
         return float(np.fmin(near, inside)) if factors.any() else 0.0
 
     def of_best_responses(self, theta: Array) -> "Region":
-        """A part of the posted region that holds θ and every equilibrium.
+        """A part of the feasible region that holds θ and every equilibrium.
 
         If it is compact, the best responses to its points lie in it too.
         """
-        arena, game = self.arena, self.arena.game
+        scaled, game = self.scaled, self.scaled.game
         weights = self.weights
         if game.l2 > 0:
             # The cost at θ = 0 does not depend on the matrices, and exceeds the least by l2 ‖w‖².
             at_zero = game.learner_loss.value(np.zeros_like(game.y), game.y)
-            most = np.sqrt(weighted_sum(arena.row_weights, at_zero) / (2 * game.l2))
-            weights = min(weights, max(float(most), arena.weight_norm(theta)))
+            most = np.sqrt(weighted_sum(scaled.row_weights, at_zero) / (2 * game.l2))
+            weights = min(weights, max(float(most), scaled.weight_norm(theta)))
         if weights == np.inf:
             return self
-        # A row moves by at most base + growth · |b|, from its pull at the unmoved score.
-        pull = self._largest_c() * arena.ease.max() * weights
-        base, growth = pull / 2, np.zeros_like(pull)
+        # A row moves by at most base + growth · |b|, from its slope at the unmoved score.
+        rate = self._largest_c() * scaled.inverse_costs.max() * weights
+        base, growth = rate / 2, np.zeros_like(rate)
         if game.adversary_loss is SQUARED:
-            base, growth = pull * (weights * self.lengths + np.abs(game.target)), pull
+            base, growth = rate * (weights * self.lengths + np.abs(game.target)), rate
         intercept = 0.0
         if game.intercept:
-            offset, feedback = _intercept_offset(arena), weights * growth.max()
+            offset, feedback = _intercept_offset(scaled), weights * growth.max()
             intercept = offset + weights * self.moved_lengths.max()
             if feedback < 1:
                 free = (offset + weights * (self.lengths + base).max()) / (1 - feedback)
@@ -96,16 +94,16 @@ class Region:
         return replace(self, weights=weights, intercept=float(intercept), moves=moves)
 
     def _largest_c(self) -> Array:
-        """Infinite under a ball, which moves even the rows that have no pull."""
-        law = self.arena.law
-        unbounded = law.continuous or self.ball < np.inf
-        largest: PerRow = np.inf if unbounded else law.nodes()[0].max(axis=0)
+        """Infinite under a ball, which moves even the rows whose c is 0."""
+        distribution = self.scaled.distribution
+        unbounded = distribution.continuous or self.ball < np.inf
+        largest: PerRow = np.inf if unbounded else distribution.nodes()[0].max(axis=0)
         return np.broadcast_to(largest, self.lengths.shape)
 
 
-def _intercept_offset(arena: Arena) -> float:
+def _intercept_offset(scaled: ScaledGame) -> float:
     """The best intercept exceeds the largest |x̄·w| by no more than this."""
-    y, loss, weights = arena.game.y, arena.game.learner_loss, arena.row_weights
+    y, loss, weights = scaled.game.y, scaled.game.learner_loss, scaled.row_weights
     total = weighted_sum(weights, np.ones_like(y))
     if loss is SQUARED:
         return abs(weighted_sum(weights, y) / total)
@@ -124,9 +122,9 @@ def _row_lengths(design: Design) -> Array:
     return np.concatenate([np.linalg.norm(block, axis=1) for block in blocks])
 
 
-def _farthest_corners(arena: Arena) -> Array:
-    design, movable = arena.design, arena.ease > 0
-    lower, upper = (bound[movable] for bound in arena.bounds)
+def _farthest_corners(scaled: ScaledGame) -> Array:
+    design, movable = scaled.design, scaled.inverse_costs > 0
+    lower, upper = (bound[movable] for bound in scaled.bounds)
     blocks = (design.block(rows)[:, movable] for rows in chunks(design.n, design.p))
     return np.concatenate(
         [np.linalg.norm(np.maximum(block - lower, upper - block), axis=1) for block in blocks]

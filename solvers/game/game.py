@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 from solvers.arrays import Array, Indices, Matrix, PerRow, take_rows
-from solvers.game.constraints import Box, Constraint
-from solvers.game.losses import SQUARED, Loss
+from solvers.game.constraints import UNCONSTRAINED, Constraint
+from solvers.game.losses import LOSSES, SQUARED, Loss
 from solvers.game.priors import Prior
 
 
@@ -21,7 +21,7 @@ class Game:
     target: Array  # (n,), ±1 for an adversary with a margin loss
     prior: Prior
     learner_loss: Loss = SQUARED
-    adversary_loss: Loss = SQUARED
+    adversary: str = "squared"  # a key of `solvers.adversaries.ADVERSARIES`
     learner_weights: PerRow = 1.0
     adversary_weights: PerRow = 1.0
     l2: float = 1.0
@@ -33,10 +33,15 @@ class Game:
     relative_prior: bool = False
     standardize: bool = False
 
-    def bounds(self) -> tuple[float | Array, float | Array]:
-        """The adversary's box, which is endless if it has none."""
-        box = self.constraint if isinstance(self.constraint, Box) else Box()
-        return box.lower, box.upper
+    @property
+    def adversary_loss(self) -> Loss:
+        """Only the smooth adversaries have one."""
+        return LOSSES[self.adversary]
+
+    @property
+    def feasible_set(self) -> Constraint:
+        """The adversary's constraint, which allows every move if it has none."""
+        return self.constraint or UNCONSTRAINED
 
     def take(self, rows: slice | Indices) -> "Game":
         """The same game on some of the rows."""

@@ -8,8 +8,8 @@ import numpy as np
 from solvers.arrays import Array, PerRow
 
 
-class Settled(NamedTuple):
-    """The score that an adversary settles on, and the first three derivatives of its loss there."""
+class Prox(NamedTuple):
+    """The proximal point of a loss, and the first three derivatives of the loss there."""
 
     score: Array
     slope: Array
@@ -31,11 +31,11 @@ class Loss(ABC):
         """Slope and curvature in u."""
 
     @abstractmethod
-    def settle(self, start: Array, pull: Array, target: PerRow) -> Settled:
-        """Solve u + pull · slope(u) = start, for pull ≥ 0."""
+    def prox(self, start: Array, step_size: Array, target: PerRow) -> Prox:
+        """The proximal operator: solves u + step_size · slope(u) = start, for step_size ≥ 0."""
 
-    def settled_value(self, u: Array, slope: Array, target: PerRow) -> Array:
-        """The loss at a settled score, where u − target may be lost to rounding."""
+    def value_at_prox(self, u: Array, slope: Array, target: PerRow) -> Array:
+        """The loss at a proximal point, where u − target may be lost to rounding."""
         return self.value(u, target)
 
 
@@ -50,11 +50,11 @@ class Squared(Loss):
     def derivatives(self, u: Array, y: PerRow) -> tuple[Array, PerRow]:
         return 2 * (u - y), 2.0
 
-    def settle(self, start: Array, pull: Array, target: PerRow) -> Settled:
-        kept = 1 / (1 + 2 * pull)
-        return Settled((start + 2 * pull * target) * kept, 2 * kept * (start - target), 2.0, 0.0)
+    def prox(self, start: Array, step_size: Array, target: PerRow) -> Prox:
+        kept = 1 / (1 + 2 * step_size)
+        return Prox((start + 2 * step_size * target) * kept, 2 * kept * (start - target), 2.0, 0.0)
 
-    def settled_value(self, u: Array, slope: Array, target: PerRow) -> Array:
+    def value_at_prox(self, u: Array, slope: Array, target: PerRow) -> Array:
         return slope**2 / 4
 
 
@@ -70,15 +70,15 @@ class Logistic(Loss):
         wrong, curvature = _wrong_side(y * u)
         return -y * wrong, curvature
 
-    def settle(self, start: Array, pull: Array, target: PerRow) -> Settled:
+    def prox(self, start: Array, step_size: Array, target: PerRow) -> Prox:
         margin = target * start
         # The equation is symmetric about a zero margin, so solve only for positive ones.
-        negative = margin + pull / 2 < 0
-        root = _positive_margin(np.where(negative, -margin - pull, margin), pull)
+        negative = margin + step_size / 2 < 0
+        root = _positive_margin(np.where(negative, -margin - step_size, margin), step_size)
         margin = np.where(negative, -root, root)
         wrong, curvature = _wrong_side(margin)
         third = target * curvature * (2 * wrong - 1)
-        return Settled(target * margin, -target * wrong, curvature, third)
+        return Prox(target * margin, -target * wrong, curvature, third)
 
 
 class SmoothHinge(Loss):
@@ -96,14 +96,14 @@ class SmoothHinge(Loss):
         margin = y * u
         return -y * np.clip(1 - margin, 0, 1), ((margin >= 0) & (margin < 1)).astype(float)
 
-    def settle(self, start: Array, pull: Array, target: PerRow) -> Settled:
-        unclipped = (1 - target * start) / (1 + pull)
+    def prox(self, start: Array, step_size: Array, target: PerRow) -> Prox:
+        unclipped = (1 - target * start) / (1 + step_size)
         shortfall = np.clip(unclipped, 0, 1)
         curved = (unclipped > 0) & (unclipped <= 1)
-        score = np.where(curved, target * (1 - shortfall), start + target * pull * shortfall)
-        return Settled(score, -target * shortfall, curved.astype(float), 0.0)
+        score = np.where(curved, target * (1 - shortfall), start + target * step_size * shortfall)
+        return Prox(score, -target * shortfall, curved.astype(float), 0.0)
 
-    def settled_value(self, u: Array, slope: Array, target: PerRow) -> Array:
+    def value_at_prox(self, u: Array, slope: Array, target: PerRow) -> Array:
         value: Array = slope**2 / 2 + np.maximum(-target * u, 0)
         return value
 
@@ -121,16 +121,16 @@ def _wrong_side(margin: Array) -> tuple[Array, Array]:
     return np.where(margin > 0, small, large), small * large
 
 
-def _positive_margin(start: Array, pull: Array) -> Array:
-    """The root q ≥ 0 of q = start + pull · σ(−q), which is concave there, by Newton's method."""
+def _positive_margin(start: Array, step_size: Array) -> Array:
+    """The root q ≥ 0 of q = start + step_size · σ(−q), concave there, by Newton's method."""
     floor = np.maximum(start, 0)
-    # With σ(−q) ≈ e^−q the root is a Lambert W, whose rough form saves log(pull) steps.
-    level = _softplus(np.log(np.maximum(pull, 1e-300)) - start)
+    # With σ(−q) ≈ e^−q the root is a Lambert W, whose rough form saves log(step_size) steps.
+    level = _softplus(np.log(np.maximum(step_size, 1e-300)) - start)
     margin: Array = np.maximum(start + level * (1 - np.log1p(level) / (2 + level)), floor)
     for _ in range(60):
         odds = np.exp(-margin)
         right = 1 / (1 + odds)
-        gain = pull * odds * right
+        gain = step_size * odds * right
         step = (margin - start - gain) / (1 + gain * right)
         margin = np.maximum(margin - step, floor)
         if not (np.abs(step) > 1e-8 + 1e-15 * margin).any():

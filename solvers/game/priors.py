@@ -107,6 +107,10 @@ class Continuous(Prior):
     def log_density(self, log_c: Array) -> Array:
         """The log of the density of log c, up to a constant for each row."""
 
+    @abstractmethod
+    def mean_below(self, below: Array) -> Array:
+        """The part of the mean that lies below each quantile."""
+
 
 @dataclass(frozen=True, eq=False)
 class Gamma(Continuous):
@@ -133,6 +137,10 @@ class Gamma(Continuous):
         offset = log_c - np.log(self.shape * self.scale)
         return np.asarray(self.shape * (offset - np.expm1(offset)))
 
+    def mean_below(self, below: Array) -> Array:
+        edges = self.lower_quantile(below)
+        return np.asarray(self.moments()[0] * special.gammainc(self.shape + 1, edges / self.scale))
+
 
 @dataclass(frozen=True, eq=False)
 class Lognormal(Continuous):
@@ -158,6 +166,9 @@ class Lognormal(Continuous):
 
     def log_density(self, log_c: Array) -> Array:
         return -(((log_c - self.mu) / self.sigma) ** 2) / 2
+
+    def mean_below(self, below: Array) -> Array:
+        return np.asarray(self.moments()[0] * special.ndtr(special.ndtri(below) - self.sigma))
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,6 +202,11 @@ class Normal(Continuous):
 
     def log_density(self, log_c: Array) -> Array:
         return np.asarray(log_c - ((np.exp(log_c) - self.mean) / self.std) ** 2 / 2)
+
+    def mean_below(self, below: Array) -> Array:
+        edges = self.lower_quantile(below)
+        excess = Normal(self.mean - edges, self.std).moments()[0]
+        return np.asarray(self.moments()[0] - (1 - below) * (edges + excess))
 
     def _log_kept(self) -> Array:
         return np.asarray(special.log_ndtr(self.mean / self.std))

@@ -11,7 +11,7 @@ from solvers.arrays import Array
 from solvers.game.priors import Continuous
 
 # The tanh-sinh variable runs to ±3.2, which leaves 2e-17 of the mass in each tail.
-_REACH = 3.2
+_HALF_WIDTH = 3.2
 # Values of c are held in this range, so that their logs and squares stay finite.
 _SMALLEST, _LARGEST = 1e-290, 1e150
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
@@ -20,7 +20,7 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
 @cache
 def _grid(level: int) -> tuple[Array, Array, Array]:
     """The mass below and above each node, and its weight: three (K, 1) arrays."""
-    t = np.linspace(-_REACH, _REACH, 2 ** (level + 4) + 1)[:, None]
+    t = np.linspace(-_HALF_WIDTH, _HALF_WIDTH, 2 ** (level + 4) + 1)[:, None]
     below, above = expit(np.pi * np.sinh(t)), expit(-np.pi * np.sinh(t))
     weights = np.cosh(t) * below * above
     return below, above, weights / weights.sum()

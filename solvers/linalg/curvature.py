@@ -40,7 +40,7 @@ class Curvature:
             return self.dense @ x
         product = self.diagonal * x
         if self.row_weights is not None:
-            product += self.design.gather(self.row_weights * self.design.scores(x))
+            product += self.design.rmatvec(self.row_weights * self.design.scores(x))
         if self.left is not None and self.right is not None:
             product += (self.right @ x) @ self.left
         return product

@@ -79,7 +79,7 @@ class Design:
             scores += theta[self.m :].sum(axis=0) - self.center @ weights
         return scores
 
-    def gather(self, values: Array) -> Array:
+    def rmatvec(self, values: Array) -> Array:
         """values · Z, for values of shape (n,) or (k, n)."""
         if self._built is not None:
             return values @ self._built

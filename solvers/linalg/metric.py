@@ -121,7 +121,7 @@ class KernelMetric(DiagonalMetric):
         solved = np.zeros(design.p)
         solved[:m] = self._inverse * x[:m]
         duals = lapack.dpotrs(self._upper, self._roots * design.scores(solved))[0]
-        solved[:m] -= self._inverse * design.gather(self._roots * duals)[:m]
+        solved[:m] -= self._inverse * design.rmatvec(self._roots * duals)[:m]
         solved[m:] = x[m:] / self.diagonal[m:]
         return solved
 

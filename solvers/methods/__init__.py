@@ -1,7 +1,7 @@
 """The methods. A new one is a module with a `METHOD`, listed here."""
 
+from solvers.method import Method
 from solvers.methods import bayes_adam, bayes_fp, leader, nash_at_mean, path, pg_rbc, prg_ie, ridge
-from solvers.run import Method
 
 METHODS: dict[str, Method] = {
     method.name: method

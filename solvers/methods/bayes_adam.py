@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.game.game import Game
 from solvers.game.losses import SQUARED
-from solvers.run import Method, Run, Step, Steps
+from solvers.method import Context, Method, Report, Step, Steps
 from solvers.settings import Settings
 
 if TYPE_CHECKING:
@@ -33,54 +33,65 @@ def _objection(game: Game, settings: Settings) -> str | None:
     return None
 
 
-def _steps(run: Run) -> Steps:
+def _steps(context: Context) -> Steps:
     # Importing torch takes seconds, which no other method should pay.
     from solvers.stochastic.problem import SampledProblem
 
-    settings = run.settings
+    settings = context.settings
     samples = settings.samples or _SAMPLES
-    problem = SampledProblem(run.arena, samples, settings.seed, settings.device or "cpu")
-    run.details.update(
-        optimizer=settings.optimizer or "adam", samples=samples, device=str(problem.device)
+    problem = SampledProblem(context.scaled, samples, settings.seed, settings.device or "cpu")
+    optimizer = settings.optimizer or "adam"
+    yield Report(
+        details={"optimizer": optimizer, "samples": samples, "device": str(problem.device)}
     )
-    yield from (_tuned if settings.tune else _single)(run, problem)
+    yield from (_tuned if settings.tune else _single)(context, problem, optimizer)
     return "max_iterations"
 
 
-def _updates(run: Run, batch_size: int, samples: int) -> int:
-    """`max_iterations` on its own takes the place of the epochs."""
-    limit, epochs = run.max_iterations, run.settings.epochs
-    if limit is not None and epochs is None:
-        return limit
-    run.details["epochs"] = epochs or _EPOCHS
-    updates = (epochs or _EPOCHS) * ceil(samples / batch_size)
-    return updates if limit is None else min(updates, limit)
+def _epochs(context: Context) -> int | None:
+    """None where `max_iterations` on its own takes their place."""
+    if context.max_iterations is not None and context.settings.epochs is None:
+        return None
+    return context.settings.epochs or _EPOCHS
 
 
-def _single(run: Run, problem: "SampledProblem") -> Steps:
-    rate, batch_size = run.settings.step or _RATE, run.settings.batch_size or _BATCH_SIZE
-    run.details.update(step=rate, batch_size=batch_size)
-    updates, epoch = _updates(run, batch_size, problem.samples), ceil(problem.samples / batch_size)
-    iterates = problem.descend(run.details["optimizer"], rate, batch_size)
+def _updates(context: Context, batch_size: int, samples: int) -> int:
+    epochs = _epochs(context)
+    limits = context.max_iterations, epochs and epochs * ceil(samples / batch_size)
+    return min(limit for limit in limits if limit is not None)
+
+
+def _single(context: Context, problem: "SampledProblem", optimizer: str) -> Steps:
+    rate, batch_size = context.settings.step or _RATE, context.settings.batch_size or _BATCH_SIZE
+    yield Report(details={"step": rate, "batch_size": batch_size})
+    if epochs := _epochs(context):
+        yield Report(details={"epochs": epochs})
+    updates, epoch = (
+        _updates(context, batch_size, problem.samples),
+        ceil(problem.samples / batch_size),
+    )
+    iterates = problem.descend(optimizer, rate, batch_size)
     for done, theta in enumerate(islice(iterates, updates + 1)):
         traced = done % epoch == 0 and np.isfinite(theta).all()
-        residual = run.landscape.draft.at(theta, "stackelberg").residual if traced else None
+        residual = context.reduced.coarse.at(theta, "stackelberg").residual if traced else None
         yield Step(theta, residual, done / max(updates, 1))
     return None
 
 
-def _tuned(run: Run, problem: "SampledProblem") -> Steps:
+def _tuned(context: Context, problem: "SampledProblem", optimizer: str) -> Steps:
     """The whole grid advances together, and the answer is the run whose expected cost is least."""
     from solvers.stochastic.grid import descend_grid
 
-    settings, objective = run.settings, run.landscape.objective("stackelberg")
+    settings, objective = context.settings, context.reduced.objective("stackelberg")
     rates = (settings.step,) if settings.step else _TUNED_RATES
     sizes = (settings.batch_size,) if settings.batch_size else _TUNED_BATCH_SIZES
-    updates = {size: _updates(run, size, problem.samples) for size in sizes}
+    updates = {size: _updates(context, size, problem.samples) for size in sizes}
     choices = [{"step": rate, "batch_size": size} for size in sizes for rate in rates]
+    if epochs := _epochs(context):
+        yield Report(details={"epochs": epochs})
     longest = max(updates.values())
-    best = np.zeros(run.arena.design.p)
-    for done, thetas in enumerate(descend_grid(problem, run.details["optimizer"], rates, updates)):
+    best = np.zeros(context.scaled.design.p)
+    for done, thetas in enumerate(descend_grid(problem, optimizer, rates, updates)):
         if done % ceil(longest / 10 or 1) and done < longest:
             yield Step(best)
             continue
@@ -95,7 +106,7 @@ def _tuned(run: Run, problem: "SampledProblem") -> Steps:
             {**choice, "cost": float(finite[i].cost) if i in finite else None}
             for i, choice in enumerate(choices)
         ]
-        run.details.update(choices[winner], grid=grid)
+        yield Report(details={**choices[winner], "grid": grid})
         yield Step(best, finite[winner].residual, done / max(longest, 1))
     return None
 
@@ -106,5 +117,5 @@ METHOD = Method(
     _steps,
     _objection,
     options=("step", "optimizer", "batch_size", "epochs", "tune", "device"),
-    literal=True,
+    keep_origin=True,
 )

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.arena import Arena
 from solvers.arrays import Array, PerRow, weighted_sum
-from solvers.fields.point import Linearization, Point
 from solvers.game.game import Game
 from solvers.game.losses import SQUARED
 from solvers.linalg.curvature import Curvature
-from solvers.run import Method, Run, Step, Steps
+from solvers.method import Context, Method, Step, Steps
+from solvers.reduced.evaluator import Evaluation, Linearization
+from solvers.scaled_game import ScaledGame
 from solvers.search.descent import newton_step
 from solvers.search.refine import SHARE_OF_TOLERANCE
 from solvers.settings import Settings
@@ -29,40 +29,42 @@ def objection(game: Game, settings: Settings) -> str | None:
     return None
 
 
-def rounds(run: Run, mean: PerRow, variance: PerRow) -> Iterator[Step]:
+def rounds(context: Context, mean: PerRow, variance: PerRow) -> Iterator[Step]:
     """θ = 0, then the θ of each round, until a round changes nothing."""
-    arena, posted = run.arena, run.landscape.objective("bayes_nash")
-    theta = np.zeros(arena.design.p)
+    scaled, objective = context.scaled, context.reduced.objective("bayes_nash")
+    theta = np.zeros(scaled.design.p)
     while True:
-        residual = posted(theta).residual
+        residual = objective(theta).residual
         yield Step(theta, residual)
-        before, theta = theta, _refit(arena, theta, mean, variance)
-        settled = arena.metric.norm(theta - before) < 1e-14 * arena.metric.norm(before)
-        if settled or residual <= SHARE_OF_TOLERANCE * run.settings.tolerance:
+        before, theta = theta, _refit(scaled, theta, mean, variance)
+        stationary = scaled.metric.norm(theta - before) < 1e-14 * scaled.metric.norm(before)
+        if stationary or residual <= SHARE_OF_TOLERANCE * context.settings.tolerance:
             return
 
 
-def _refit(arena: Arena, theta: Array, mean: PerRow, variance: PerRow) -> Array:
+def _refit(scaled: ScaledGame, theta: Array, mean: PerRow, variance: PerRow) -> Array:
     """Rows move by −a v, where a has the mean `amounts`, and `scatter` sums its variances."""
-    design, weights, rho = arena.design, arena.row_weights, arena.reach(theta)
-    scores, v = design.scores(theta), arena.ease * theta
-    misses, kept = scores - arena.game.target, 1 / (1 + rho * mean)
+    design, weights, rho = scaled.design, scaled.row_weights, scaled.rho(theta)
+    scores, v = design.scores(theta), scaled.inverse_costs * theta
+    misses, kept = scores - scaled.game.target, 1 / (1 + rho * mean)
     amounts = mean * kept * misses
     scatter = weighted_sum(weights, variance * (kept**2 * misses) ** 2)
-    errors = scores - rho * amounts - arena.game.y
-    by_error, by_amount = design.gather(weights * np.array([errors, amounts]))
+    errors = scores - rho * amounts - scaled.game.y
+    by_error, by_amount = design.rmatvec(weights * np.array([errors, amounts]))
     gradient = 2 * (by_error + (rho * scatter - weighted_sum(weights, errors * amounts)) * v)
     column = 2 * ((weighted_sum(weights, amounts**2) + scatter) * v - by_amount)
     left, right = np.array([column, -2 * v]), np.array([v, by_amount])
     if not np.isfinite(gradient.sum() + column.sum()):
         return np.full_like(theta, np.nan)
-    curvature = Curvature(design, 2 * arena.penalty, 2 * weights, None, left, right)
-    point = Point.penalised(arena, theta, 0.0, gradient, 0.0, lambda: Linearization(curvature))
+    curvature = Curvature(design, 2 * scaled.penalty, 2 * weights, None, left, right)
+    point = Evaluation.penalised(
+        scaled, theta, 0.0, gradient, 0.0, lambda: Linearization(curvature)
+    )
     return theta + newton_step(point, curvature, 1e-12)
 
 
-def _steps(run: Run) -> Steps:
-    yield from rounds(run, *run.arena.law.moments())
+def _steps(context: Context) -> Steps:
+    yield from rounds(context, *context.scaled.distribution.moments())
     return "baseline"
 
 

@@ -1,19 +1,19 @@
 """The Stackelberg optimum: the learner commits to its weights, and the adversary answers them."""
 
 from collections.abc import Generator, Iterator
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 import numpy as np
 
+from solvers.adversaries import adversary_of
 from solvers.arrays import Array
-from solvers.fields.point import Objective, Point
-from solvers.fields.squared import SquaredField
-from solvers.game.constraints import MatrixBall
+from solvers.method import Context, Method, Report, Step, Steps, without_reports
 from solvers.methods import path
+from solvers.methods.compressed import Estimate, Search, in_fewest_columns
 from solvers.outcome import Notice
-from solvers.run import Method, Run, Step, Steps
+from solvers.reduced.evaluator import Evaluation, Objective
+from solvers.reduced.squared import SquaredEvaluator
 from solvers.search.corners import descend_corners
 from solvers.search.descent import cost_noise, descend, last
 from solvers.search.newton import polish
@@ -28,94 +28,109 @@ _NO_MINIMUM = Notice(
 _USUAL_STARTS, _STARTS_ON_LARGE_DATA, _LARGE_CELLS = 8, 3, 1_000_000
 
 
-def _steps(run: Run) -> Steps:
-    theta = yield from path.in_fewest_columns(run, _search, spare=True)
-    if _NO_MINIMUM in run.notices:
+def _steps(context: Context) -> Steps:
+    found = yield from in_fewest_columns(context, _search, spare=True)
+    if found.unbounded:
         return "diverged"
-    tolerance, field = run.settings.tolerance, run.landscape.draft
-    for point in refine(run.landscape, "stackelberg", theta, tolerance, partial(_settle, run)):
+    yield Report(optimality=found.optimality)
+    theta = found.theta
+    tolerance, evaluator = context.settings.tolerance, context.reduced.coarse
+    for point in refine(
+        context.reduced, "stackelberg", theta, tolerance, partial(_converge, context)
+    ):
         theta = point.theta
         yield Step(theta, point.residual, 0.95)
-    searched = run.optimality == "global_search" and run.arena.design.direct
-    if searched and isinstance(field, SquaredField) and proves_global(run.arena, field, theta):
-        run.optimality = "proved_global"
+    searched = found.optimality == "global_search" and context.scaled.design.direct
+    if (
+        searched
+        and isinstance(evaluator, SquaredEvaluator)
+        and proves_global(context.scaled, evaluator, theta)
+    ):
+        yield Report(optimality="proved_global")
     return None
 
 
-def _search(run: Run) -> Generator[Step, None, Array]:
-    """Find the best basin on the draft field."""
-    arena, field = run.arena, run.landscape.draft
-    objective: Objective = partial(field.at, goal="stackelberg")
-    best = objective(run.ordinary)
+def _search(context: Context) -> Search:
+    """Find the best basin on the coarse evaluator."""
+    scaled, evaluator = context.scaled, context.reduced.coarse
+    objective: Objective = partial(evaluator.at, goal="stackelberg")
+    best = objective(context.ordinary)
     yield Step(best.theta, best.residual, 0.0)
-    absent = not arena.ease.any() or not np.any(arena.law.nodes()[0])
-    if absent and not isinstance(arena.game.constraint, MatrixBall):
-        run.optimality = "proved_global"  # the cost is convex
-        return best.theta
-    if isinstance(field, SquaredField) and arena.design.direct:
-        best = yield from _search_spheres(run, field, best)
-        if run.optimality != "local" or _NO_MINIMUM in run.notices:
-            return best.theta
+    absent = not scaled.inverse_costs.any() or not np.any(scaled.distribution.nodes()[0])
+    # A bound on the matrix's norm moves the rows even at c = 0.
+    if absent and scaled.game.feasible_set.norm_bound == np.inf:
+        return Estimate(best.theta, "proved_global")  # the cost is convex
+    if context.reduced.convex:
+        return Estimate(best.theta, "proved_global")  # any start leads to the optimum
+    if isinstance(evaluator, SquaredEvaluator) and scaled.design.direct:
+        found = yield from _search_spheres(context, evaluator, best)
+        if found.optimality != "local" or found.unbounded:
+            return found
+        best = objective(found.theta)
 
     # Starting from the Bayes-Nash answer too, the leader can only do better than it.
-    nash = run.ordinary
-    for step in path.approach(replace(run, notices=[], details={})):
-        nash = step.theta
-        yield Step(best.theta, best.residual, 0.2 * (step.fraction or 0))
-    large = arena.design.n * arena.design.p > _LARGE_CELLS
-    count = run.details["starts"] = run.settings.starts or (
-        _STARTS_ON_LARGE_DATA if large else _USUAL_STARTS
-    )
-    for index, start in enumerate(islice(_starts(run, nash), count)):
-        point = objective(arena.project(start))
+    nash = context.ordinary
+    if "bayes_nash" in adversary_of(scaled.game).concepts:
+        for step in without_reports(path.approach(context)):
+            nash = step.theta
+            yield Step(best.theta, best.residual, 0.2 * (step.fraction or 0))
+    large = scaled.design.n * scaled.design.p > _LARGE_CELLS
+    count = context.settings.starts or (_STARTS_ON_LARGE_DATA if large else _USUAL_STARTS)
+    yield Report(details={"starts": count})
+    for index, start in enumerate(islice(_starts(context, nash), count)):
+        point = objective(scaled.project(start))
         best = _better(best, point)
-        for lower in _descend(run, objective, point, 1e-5, steps=100):
+        for lower in _descend(context, objective, point, 1e-5, steps=100):
             best = _better(best, lower)
             yield Step(best.theta, lower.residual, 0.2 + 0.7 * index / count)
     yield Step(best.theta, best.residual, 0.9)
-    return best.theta
+    return Estimate(best.theta)
 
 
-def _search_spheres(run: Run, field: SquaredField, best: Point) -> Generator[Step, None, Point]:
-    arena, search = run.arena, SphereSearch(run.arena, field)
-    objective: Objective = partial(field.at, goal="stackelberg")
+def _search_spheres(context: Context, evaluator: SquaredEvaluator, best: Evaluation) -> Search:
+    scaled, search = context.scaled, SphereSearch(context.scaled, evaluator)
+    objective: Objective = partial(evaluator.at, goal="stackelberg")
     if not search.affordable:
-        return best
-    candidates = search.candidates(run.ordinary, best.cost)
-    first, unbounded = candidates[0], arena.game.l2 == 0 and arena.radius == np.inf
+        return Estimate(best.theta)
+    candidates = search.candidates(context.ordinary, best.cost)
+    first, unbounded = candidates[0], scaled.game.l2 == 0 and scaled.radius == np.inf
     # The sums behind the search are good to about this much of a cost.
-    slack = 1e-9 * sum(group.yy + group.qq for group in field.data.groups)
-    if unbounded and first.at_largest_reach and first.cost < best.cost - slack:
-        run.notices.append(_NO_MINIMUM)
+    slack = 1e-9 * sum(group.yy + group.qq for group in evaluator.data.groups)
+    if unbounded and first.at_largest_rho and first.cost < best.cost - slack:
+        yield Report(notices=(_NO_MINIMUM,))
         best = objective(first.theta)
         yield Step(best.theta, best.residual, 0.9)
-        return best
+        return Estimate(best.theta, unbounded=True)
     trusted = abs(objective(first.theta).cost - first.cost) <= 1e-5 * abs(first.cost) + slack
     for candidate in candidates:
         if candidate.cost <= 1.01 * first.cost + slack:
-            point = objective(arena.project(candidate.theta))
+            point = objective(scaled.project(candidate.theta))
             best = _better(best, last(descend(objective, point, 1e-13, steps=50), point))
             yield Step(best.theta, best.residual, 0.9)
-    if trusted and (search.keeps_to_ball or arena.weight_norm(first.theta) < arena.radius):
-        run.optimality = "global_search"
-    return best
+    if trusted and (search.keeps_to_ball or scaled.weight_norm(first.theta) < scaled.radius):
+        return Estimate(best.theta, "global_search")
+    return Estimate(best.theta)
 
 
-def _starts(run: Run, nash: Array) -> Iterator[Array]:
+def _starts(context: Context, nash: Array) -> Iterator[Array]:
     """Basins differ mostly in ρ, so the starts spread over the size of the movable weights."""
-    movable, rng = run.arena.ease > 0, np.random.default_rng(run.settings.seed)
+    movable, rng = context.scaled.inverse_costs > 0, np.random.default_rng(context.settings.seed)
     yield nash
     yield np.zeros_like(nash)
-    yield run.ordinary
+    yield context.ordinary
     for factor in (4.0, 0.2, -1.0):
-        yield np.where(movable, factor * run.ordinary, run.ordinary)
+        yield np.where(movable, factor * context.ordinary, context.ordinary)
     while True:
-        noise = rng.standard_normal(len(nash)) * run.arena.metric.scale
-        noise *= run.arena.metric.norm(run.ordinary * movable) / run.arena.metric.norm(noise)
-        yield np.where(movable, (run.ordinary + noise) * 10 ** rng.uniform(-1, 1.5), run.ordinary)
+        noise = rng.standard_normal(len(nash)) * context.scaled.metric.scale
+        noise *= context.scaled.metric.norm(
+            context.ordinary * movable
+        ) / context.scaled.metric.norm(noise)
+        yield np.where(
+            movable, (context.ordinary + noise) * 10 ** rng.uniform(-1, 1.5), context.ordinary
+        )
 
 
-def _better(best: Point, other: Point) -> Point:
+def _better(best: Evaluation, other: Evaluation) -> Evaluation:
     """Of two costs that rounding cannot tell apart, the one with the smaller residual."""
     if abs(other.cost - best.cost) <= 100 * cost_noise(best):
         return other if other.residual < best.residual else best
@@ -123,27 +138,32 @@ def _better(best: Point, other: Point) -> Point:
 
 
 def _descend(
-    run: Run, objective: Objective, point: Point, goal: float, steps: int, exact: bool = False
-) -> Generator[Point, None, Point]:
-    kinked, arena = run.landscape.kinked, run.arena
+    context: Context,
+    objective: Objective,
+    point: Evaluation,
+    goal: float,
+    steps: int,
+    fine: bool = False,
+) -> Generator[Evaluation, None, Evaluation]:
+    nonsmooth, scaled = context.reduced.nonsmooth, context.scaled
     # A continuous prior smooths the corners away, and leaves curvature that the Hessian misses.
-    smoothed = exact and kinked and arena.law.continuous
-    patience = 8 if kinked and not smoothed else 60
+    smoothed = fine and nonsmooth and scaled.distribution.continuous
+    patience = 8 if nonsmooth and not smoothed else 60
     return descend(objective, point, goal, steps=steps, patience=patience, secants=smoothed)
 
 
-def _settle(
-    run: Run, objective: Objective, point: Point, goal: float
-) -> Generator[Point, None, Point]:
-    point = yield from _descend(run, objective, point, goal, steps=300, exact=True)
+def _converge(
+    context: Context, objective: Objective, point: Evaluation, goal: float
+) -> Generator[Evaluation, None, Evaluation]:
+    point = yield from _descend(context, objective, point, goal, steps=300, fine=True)
     if point.residual > goal:
         root = last(polish(objective, point, goal, steps=8), point)
         if root.residual < point.residual and root.cost <= point.cost + 100 * cost_noise(point):
             point = root
             yield point
-    if point.residual > goal and run.landscape.kinked:
+    if point.residual > goal and context.reduced.nonsmooth:
         steps = 400 + 40 * min(len(point.theta), 100)
-        point = yield from descend_corners(objective, point, run.settings.tolerance, steps)
+        point = yield from descend_corners(objective, point, context.settings.tolerance, steps)
     return point
 
 

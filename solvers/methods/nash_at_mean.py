@@ -5,12 +5,12 @@ from itertools import islice
 
 import numpy as np
 
-from solvers.fields.landscape import Landscape
+from solvers.adversaries import reduced_problem
+from solvers.game.distribution import Distribution
 from solvers.game.game import Game
-from solvers.game.law import Law
 from solvers.game.priors import Point
+from solvers.method import Context, Method, Steps
 from solvers.methods import bayes_fp, path
-from solvers.run import Method, Run, Steps
 from solvers.settings import Settings
 
 
@@ -19,16 +19,16 @@ def _objection(game: Game, settings: Settings) -> str | None:
     return f"with rounds {reason}" if reason else None
 
 
-def _steps(run: Run) -> Steps:
-    arena, count = run.arena, run.settings.rounds
-    # Under a matrix ball the arena's own law may be a sample of the prior.
-    mean, variance = replace(arena.law, prior=arena.game.prior).moments()
+def _steps(context: Context) -> Steps:
+    scaled, count = context.scaled, context.settings.rounds
+    # Under a matrix ball the scaled game's own distribution may be a sample of the prior.
+    mean, variance = replace(scaled.distribution, prior=scaled.game.prior).moments()
     if count is not None:
-        for done, step in enumerate(islice(bayes_fp.rounds(run, mean, 0.0), count + 1)):
+        for done, step in enumerate(islice(bayes_fp.rounds(context, mean, 0.0), count + 1)):
             yield step._replace(fraction=done / max(count, 1))
         return "baseline"
-    known = Landscape(arena.with_law(Law(Point(mean))))
-    reason = yield from path.steps(replace(run, landscape=known))
+    known = reduced_problem(scaled.with_distribution(Distribution(Point(mean))))
+    reason = yield from path.steps(replace(context, reduced=known))
     return "baseline" if np.any(variance) else reason
 
 

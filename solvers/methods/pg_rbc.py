@@ -7,9 +7,9 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.fullspace.atoms import size_objection
-from solvers.fullspace.iteration import follow, set_up
 from solvers.fullspace.operator import Operator
-from solvers.run import Method, Run, Steps
+from solvers.method import Context, Method, Report, Steps
+from solvers.methods.projected_gradient import follow, set_up
 
 
 def drawn_atoms(probabilities: Array, seed: int) -> Iterator[int]:
@@ -32,25 +32,28 @@ def iterates(
         ahead += matrix
         ahead = operator.project(ahead)
         gradient = operator.learner_gradient(theta, matrix, scores, 1.0)
-        theta = operator.arena.project(theta - step * gradient)
+        theta = operator.scaled.project(theta - step * gradient)
         if operator.has_run_away(theta, ahead):
             return
         moved[atom] = ahead
 
 
-def _steps(run: Run) -> Steps:
-    operator, details = set_up(run), run.details
-    probabilities, step = operator.probabilities, run.settings.step
+def _steps(context: Context) -> Steps:
+    setup = set_up(context)
+    yield setup.report
+    operator, longest_step = setup.operator, np.inf
+    probabilities, step = operator.probabilities, context.settings.step
     if step is None:
         # Twice what the rate 1/t needs, given that an atom is updated only when it is drawn.
         rarest = max(float(probabilities[probabilities > 0].min()), 1e-100)
-        step = 1 / (details["strong_monotonicity"] * rarest)
+        step = 1 / (setup.strong_monotonicity * rarest)
         # Without compact sets, the first steps of that size would throw the iterates out for good.
-        details["longest_step"] = 1 / details["lipschitz"]
-    details["step"] = step
-    updates = iterates(operator, step, details.get("longest_step", np.inf), run.settings.seed)
+        longest_step = 1 / setup.lipschitz
+        yield Report(details={"longest_step": longest_step})
+    yield Report(details={"step": step})
+    updates = iterates(operator, step, longest_step, context.settings.seed)
     # A point of the trace reads all K matrices, so it is paid for by at least 2K updates.
-    return (yield from follow(run, operator, updates, least_gap=2 * len(probabilities)))
+    return (yield from follow(context, operator, updates, least_gap=2 * len(probabilities)))
 
 
 METHOD = Method(
@@ -60,5 +63,5 @@ METHOD = Method(
     partial(size_objection, copies=2),
     options=("step",),
     default_iterations=20_000,
-    literal=True,
+    keep_origin=True,
 )

@@ -8,9 +8,9 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.fullspace.atoms import size_objection
-from solvers.fullspace.iteration import follow, set_up
 from solvers.fullspace.operator import Operator
-from solvers.run import Method, Run, Steps
+from solvers.method import Context, Method, Report, Steps
+from solvers.methods.projected_gradient import follow, set_up
 
 
 def iterates(operator: Operator, step: float) -> Iterator[tuple[Array, Array]]:
@@ -35,7 +35,7 @@ def iterates(operator: Operator, step: float) -> Iterator[tuple[Array, Array]]:
             np.subtract(2 * ahead, stepped[atoms], out=reflected[atoms])
             stepped[atoms] = ahead
             np.add((moved[atoms] + anchor) * (0.5 / t), (1 - 1 / t) * ahead, out=following[atoms])
-        ahead = operator.arena.project(theta - step * gradient)
+        ahead = operator.scaled.project(theta - step * gradient)
         stepped_theta, reflected_theta = ahead, 2 * ahead - stepped_theta
         theta, moved = theta * (0.5 / t) + (1 - 1 / t) * ahead, following
         if operator.has_run_away(theta, moved):
@@ -43,11 +43,13 @@ def iterates(operator: Operator, step: float) -> Iterator[tuple[Array, Array]]:
         yield theta, moved
 
 
-def _steps(run: Run) -> Steps:
-    operator = set_up(run)
-    step = run.settings.step or 0.99 * min(1, 1 / (100 * run.details["lipschitz"]))
-    run.details["step"] = step
-    return (yield from follow(run, operator, iterates(operator, step), least_gap=1))
+def _steps(context: Context) -> Steps:
+    setup = set_up(context)
+    yield setup.report
+    operator = setup.operator
+    step = context.settings.step or 0.99 * min(1, 1 / (100 * setup.lipschitz))
+    yield Report(details={"step": step})
+    return (yield from follow(context, operator, iterates(operator, step), least_gap=1))
 
 
 METHOD = Method(
@@ -57,5 +59,5 @@ METHOD = Method(
     partial(size_objection, copies=5),
     options=("step",),
     default_iterations=2_000,
-    literal=True,
+    keep_origin=True,
 )

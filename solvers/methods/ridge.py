@@ -1,10 +1,10 @@
 """The baseline that ignores the adversary."""
 
-from solvers.run import Method, Run, Step, Steps
+from solvers.method import Context, Method, Step, Steps
 
 
-def _steps(run: Run) -> Steps:
-    yield Step(run.ordinary, fraction=1.0)
+def _steps(context: Context) -> Steps:
+    yield Step(context.ordinary, fraction=1.0)
     return "baseline"
 
 

@@ -1,58 +1,60 @@
-"""The best response within ‖X̄‖ ≤ R: x̄ = (x − a v) / (1 + ν · ease), with one ν for each atom."""
+"""The best response within ‖X̄‖ ≤ R: x̄ = (x − a v) / (1 + ν / costs), with one ν for each atom."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.arena import Arena
 from solvers.arrays import Array, chunks
-from solvers.response.cells import Cells
+from solvers.response.moved_rows import MovedRows
 from solvers.response.reaction import Reaction, react
+from solvers.scaled_game import ScaledGame
 
 _CHUNK_CELLS = 1 << 18
 
 
 class BallResponse:
-    def __init__(self, arena: Arena, radius: float) -> None:
-        self._arena = arena
-        self._unmoved = arena.design.block(slice(None))
-        self._movable = (arena.ease > 0).astype(float)
+    def __init__(self, scaled: ScaledGame, level: int, split: bool) -> None:
+        """The prior is finite or sampled here, so the quadrature's settings play no part."""
+        self._scaled, radius = scaled, scaled.game.feasible_set.norm_bound
+        self._unmoved = scaled.design.block(slice(None))
+        self._movable = (scaled.inverse_costs > 0).astype(float)
         self._squares = np.einsum("ij,ij->j", self._unmoved, self._unmoved)
-        fixed = self._squares @ (arena.is_weight - self._movable)
+        fixed = self._squares @ (scaled.is_weight - self._movable)
         # What the immutable columns leave of R².
         self._room = max(radius**2 - fixed, 1e-30 * radius**2)
-        self._c, self._mass = arena.law.nodes()
+        self._c, self._mass = scaled.distribution.nodes()
 
-    def __call__(self, theta: Array, tau: float) -> Iterator[Cells]:
-        arena, unmoved = self._arena, self._unmoved
+    def __call__(self, theta: Array, tau: float) -> Iterator[MovedRows]:
+        scaled, unmoved = self._scaled, self._unmoved
         for atoms in chunks(len(self._c), unmoved.size, _CHUNK_CELLS):
             c = tau * self._c[atoms]
             multiplier = self._multipliers(theta, c)
-            freedom, reach, reaction = self._shrunk(theta, c, multiplier)
-            pushed = unmoved - reaction.amount[..., None] * (arena.ease * theta)
+            freedom, rho, reaction = self._shrunk(theta, c, multiplier)
+            pushed = unmoved - reaction.amount[..., None] * (scaled.inverse_costs * theta)
             moved = pushed * freedom[:, None]
-            yield Cells(
-                slice(None),
-                c,
-                self._mass[atoms],
-                reaction,
-                unmoved,
-                moved,
-                freedom[:, None],
-                reach,
-                multiplier > 0,
+            yield MovedRows(
+                atoms=atoms,
+                rows=slice(None),
+                c=c,
+                mass=self._mass[atoms],
+                reaction=reaction,
+                unmoved=unmoved,
+                moved=moved,
+                freedom=freedom[:, None],
+                rho=rho,
+                binding=multiplier > 0,
             )
 
     def _shrunk(self, theta: Array, c: Array, multiplier: Array) -> tuple[Array, Array, Reaction]:
-        arena = self._arena
-        freedom = 1 / (1 + np.outer(multiplier, arena.ease))
-        reach = (freedom @ (arena.ease * theta**2))[:, None]
+        scaled = self._scaled
+        freedom = 1 / (1 + np.outer(multiplier, scaled.inverse_costs))
+        rho = (freedom @ (scaled.inverse_costs * theta**2))[:, None]
         start = (freedom * theta) @ self._unmoved.T
-        return freedom, reach, react(arena.game.adversary_loss, start, reach, c, arena.game.target)
+        return freedom, rho, react(scaled.game.adversary_loss, start, rho, c, scaled.game.target)
 
     def _multipliers(self, theta: Array, c: Array) -> Array:
         """Newton's method on 1/‖X̄‖, which is nearly linear in ν, within a bracket."""
-        ease, direction = self._arena.ease, self._arena.ease * theta
+        inverse_costs, direction = self._scaled.inverse_costs, self._scaled.inverse_costs * theta
         multiplier, low, high = np.zeros(len(c)), np.zeros(len(c)), np.full(len(c), np.inf)
         for _ in range(200):
             freedom, _, reaction = self._shrunk(theta, c, multiplier)
@@ -71,10 +73,12 @@ class BallResponse:
             if done.all():
                 break
             along = (kept * direction) @ self._unmoved.T - amount * (kept @ direction**2)[:, None]
-            fall = (freedom * columns) @ ease - (reaction.amount_s * along**2).sum(axis=1)
+            fall = (freedom * columns) @ inverse_costs - (reaction.amount_s * along**2).sum(axis=1)
             newton = multiplier + excess * total / fall
             inside = (newton > low) & (newton < high)
-            fallback = np.where(np.isfinite(high), (low + high) / 2, 4 * low + 1 / ease.max())
+            fallback = np.where(
+                np.isfinite(high), (low + high) / 2, 4 * low + 1 / inverse_costs.max()
+            )
             last = inside & (np.abs(newton - multiplier) <= 1e-9 * multiplier)
             multiplier = np.where(done, multiplier, np.where(inside, newton, fallback))
             if (done | last).all():

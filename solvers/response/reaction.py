@@ -22,22 +22,22 @@ class Reaction(NamedTuple):
 
 
 def react(
-    loss: Loss, start: Array, reach: PerRow, c: Array, target: PerRow, budget: float = np.inf
+    loss: Loss, start: Array, rho: PerRow, c: Array, target: PerRow, budget: float = np.inf
 ) -> Reaction:
     """Solve a = (c/2) · slope(s − a ρ), and hold |a| √ρ within the budget."""
     half = c / 2
-    pull = half * reach
-    score, slope, curvature, third = loss.settle(start, pull, target)
-    score_s = np.broadcast_to(1 / (1 + pull * curvature), score.shape)
+    step_size = half * rho
+    score, slope, curvature, third = loss.prox(start, step_size, target)
+    score_s = np.broadcast_to(1 / (1 + step_size * curvature), score.shape)
     amount, amount_s = half * slope, half * curvature * score_s
-    score_ss = -(pull * score_s) * third * score_s**2
+    score_ss = -(step_size * score_s) * third * score_s**2
     if budget == np.inf:
         return Reaction(score, amount, score_s, amount_s, score_ss, slope)
-    most = budget / np.sqrt(np.maximum(reach, 1e-300))
+    most = budget / np.sqrt(np.maximum(rho, 1e-300))
     capped = np.abs(amount) > most
     amount = np.clip(amount, -most, most)
     free = ~capped
-    score = np.where(capped, start - amount * reach, score)
+    score = np.where(capped, start - amount * rho, score)
     score_s = np.where(capped, 1.0, score_s)
     return Reaction(score, amount, score_s, amount_s * free, score_ss * free, slope, capped)
 
@@ -63,7 +63,7 @@ def adversary_costs(
     Quadrature misses the part of a heavy tail that carries the mean of c. A row that far out
     moves as it does at the last node.
     """
-    values = loss.settled_value(moved.score, moved.slope, target)
+    values = loss.value_at_prox(moved.score, moved.slope, target)
     if moved.capped is not None:
         values = np.where(moved.capped, loss.value(moved.score, target), values)
     weighted = mass * c

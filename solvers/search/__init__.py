@@ -1,1 +1,1 @@
-"""Root finding and minimisation on a field, shared by the methods."""
+"""Root finding and minimisation on an evaluator, shared by the methods."""

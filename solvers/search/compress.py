@@ -9,12 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solvers.arena import Arena
 from solvers.arrays import Array, Indices
-from solvers.game.constraints import Box
 from solvers.game.groups import group_rows
 from solvers.linalg.design import Design
 from solvers.linalg.metric import KernelMetric
+from solvers.scaled_game import ScaledGame
 
 _MOST_COSTS = 4
 
@@ -30,32 +29,38 @@ class _Block:
 
 
 class Rotated:
-    def __init__(self, full: Arena, blocks: list[_Block]) -> None:
+    def __init__(self, full: ScaledGame, blocks: list[_Block]) -> None:
         self._full, self._blocks = full, blocks
         X = np.hstack([block.columns for block in blocks])
-        ease = [np.full(b.columns.shape[1], full.ease[b.mask.argmax()]) for b in blocks]
-        game = replace(full.game, X=X, feature_costs=1 / np.concatenate(ease), standardize=False)
-        self.arena = Arena(game, Design(X, game.intercept)).with_law(full.law)
+        inverse_costs = [
+            np.full(b.columns.shape[1], full.inverse_costs[b.mask.argmax()]) for b in blocks
+        ]
+        game = replace(
+            full.game, X=X, feature_costs=1 / np.concatenate(inverse_costs), standardize=False
+        )
+        self.scaled = ScaledGame(game, Design(X, game.intercept)).with_distribution(
+            full.distribution
+        )
 
     def lift(self, small: Array) -> Array:
         design, start = self._full.design, 0
         theta = np.zeros(design.p)
         for block in self._blocks:
             part = small[start : (start := start + block.columns.shape[1])]
-            theta += block.mask * design.gather(block.duals @ part)
+            theta += block.mask * design.rmatvec(block.duals @ part)
             if block.spare is not None:
                 theta += part[-1] * block.spare
         theta[design.m :] = small[start:]
-        return self._full.project(theta, self.arena.on_boundary(small))
+        return self._full.project(theta, self.scaled.on_boundary(small))
 
 
 class Pruned:
-    def __init__(self, full: Arena, kept: Indices) -> None:
+    def __init__(self, full: ScaledGame, kept: Indices) -> None:
         design = full.design
         self._full, self._kept = full, np.append(kept, np.arange(design.m, design.p))
-        game = replace(full.game, X=design.X[:, kept], feature_costs=1 / full.ease[kept])
+        game = replace(full.game, X=design.X[:, kept], feature_costs=1 / full.inverse_costs[kept])
         small = Design(game.X, game.intercept, units=(design.center[kept], design.spread[kept]))
-        self.arena = Arena(game, small).with_law(full.law)
+        self.scaled = ScaledGame(game, small).with_distribution(full.distribution)
 
     def lift(self, small: Array) -> Array:
         theta = np.zeros(self._full.design.p)
@@ -63,49 +68,51 @@ class Pruned:
         return theta
 
 
-def compress(arena: Arena, spare: bool) -> Rotated | Pruned | None:
+def compress(scaled: ScaledGame, spare: bool) -> Rotated | Pruned | None:
     """None where it would not pay or not be accurate.
 
     `spare` keeps a direction that no row sees: a leader may use it to raise ρ.
     """
-    if arena.design.direct or isinstance(arena.game.constraint, Box):
+    if scaled.design.direct or not scaled.game.feasible_set.rotation_invariant:
         return None
-    return _rotate(arena, spare) if isinstance(arena.metric, KernelMetric) else _prune(arena, spare)
+    return (
+        _rotate(scaled, spare) if isinstance(scaled.metric, KernelMetric) else _prune(scaled, spare)
+    )
 
 
-def _prune(arena: Arena, spare: bool) -> Pruned | None:
-    design = arena.design
+def _prune(scaled: ScaledGame, spare: bool) -> Pruned | None:
+    design = scaled.design
     if not design.sparse:
         return None
     used = np.zeros(design.m, bool)
     used[design.X.indices] = True
     if spare:
-        used[np.argmax(arena.ease[: design.m] * ~used)] = True
-    return Pruned(arena, np.flatnonzero(used)) if 0 < used.mean() < 0.7 else None
+        used[np.argmax(scaled.inverse_costs[: design.m] * ~used)] = True
+    return Pruned(scaled, np.flatnonzero(used)) if 0 < used.mean() < 0.7 else None
 
 
-def _rotate(arena: Arena, spare: bool) -> Rotated | None:
-    design, game = arena.design, arena.game
-    groups = group_rows([arena.ease[: design.m]], _MOST_COSTS)
+def _rotate(scaled: ScaledGame, spare: bool) -> Rotated | None:
+    design, game = scaled.design, scaled.game
+    groups = group_rows([scaled.inverse_costs[: design.m]], _MOST_COSTS)
     if groups is None:
         return None
     blocks = []
     for first in groups.first:
-        mask = arena.is_weight * (arena.ease == arena.ease[first])
+        mask = scaled.is_weight * (scaled.inverse_costs == scaled.inverse_costs[first])
         values, vectors = np.linalg.eigh(design.kernel(mask[: design.m]))
         kept = values > 1e-11 * values[-1]
         rank, features = int(kept.sum()), int(mask.sum())
         # What is dropped must be a true null space, or too faint to outweigh the penalty.
-        faint = 1e-11 * values[-1] * np.max(arena.row_weights) < 1e-3 * game.l2
+        faint = 1e-11 * values[-1] * np.max(scaled.row_weights) < 1e-3 * game.l2
         if not (faint or rank >= min(design.n - game.intercept, features)):
             return None
         roots = np.sqrt(values[kept])
         columns, duals, unseen = vectors[:, kept] * roots, vectors[:, kept] / roots, None
-        if spare and rank < features and arena.ease[first] > 0:
-            unseen = mask * np.random.default_rng(arena.seed).standard_normal(design.p)
-            unseen -= mask * design.gather(duals @ (design.scores(unseen) @ duals))
+        if spare and rank < features and scaled.inverse_costs[first] > 0:
+            unseen = mask * np.random.default_rng(scaled.seed).standard_normal(design.p)
+            unseen -= mask * design.rmatvec(duals @ (design.scores(unseen) @ duals))
             unseen /= np.linalg.norm(unseen)
             columns, duals = (np.pad(part, ((0, 0), (0, 1))) for part in (columns, duals))
         blocks.append(_Block(mask, columns, duals, unseen))
     width = sum(block.columns.shape[1] for block in blocks)
-    return Rotated(arena, blocks) if 0 < width <= max(400, 2 * design.n) else None
+    return Rotated(scaled, blocks) if 0 < width <= max(400, 2 * design.n) else None

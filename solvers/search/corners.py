@@ -1,4 +1,4 @@
-"""Minimising, and judging, a cost with corners.
+"""Minimising, and certifying, a cost with corners.
 
 With atoms in the prior, a hinge or a constraint makes the leader's cost only piecewise smooth, and
 its minimum often lies where pieces meet. There no gradient vanishes, but a mix of the pieces' does.
@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from solvers.arrays import Array
-from solvers.fields.point import Objective, Point
 from solvers.linalg.curvature import Curvature
 from solvers.linalg.systems import positive_solver
+from solvers.reduced.evaluator import Evaluation, Objective
 from solvers.search.descent import cost_noise
 
 # How fast trust in a piece's model falls with the distance to where it was seen.
@@ -32,13 +32,13 @@ class _Piece(NamedTuple):
     hessian: Array | None  # None where it is too large to keep
 
     @classmethod
-    def of(cls, point: Point) -> "_Piece":
-        small = point.arena.design.direct and len(point.theta) <= _MOST_COLUMNS
+    def of(cls, point: Evaluation) -> "_Piece":
+        small = point.scaled.design.direct and len(point.theta) <= _MOST_COLUMNS
         hessian = point.linearization.curvature.dense if small else None
         return cls(point.theta, point.cost, point.gradient, hessian)
 
 
-def corner_residual(objective: Objective, point: Point, radius: float) -> float:
+def corner_residual(objective: Objective, point: Evaluation, radius: float) -> float:
     """The shortest mix of gradients within a relative distance `radius`, plus that distance."""
     best = point.residual
     # A wide look reaches a corner that is a little off; a narrow one suits a sharply bent cost.
@@ -49,10 +49,10 @@ def corner_residual(objective: Objective, point: Point, radius: float) -> float:
 
 
 def _look_around(
-    objective: Objective, point: Point, distance: float, enough: float
+    objective: Objective, point: Evaluation, distance: float, enough: float
 ) -> tuple[float, list[Array]]:
     """The shortest mix found, by stepping against it again and again, and where its parts lie."""
-    arena, metric = point.arena, point.arena.metric
+    scaled, metric = point.scaled, point.scaled.metric
     length = distance * (metric.norm(point.theta) or point.size)
     thetas, gradients, best, idle = [point.theta], [point.gradient], point.residual, 0
     for _ in range(4 * min(len(point.theta), _MOST_PIECES) + 20):
@@ -64,16 +64,16 @@ def _look_around(
         if best <= enough or idle > 3:
             break
         direction = metric.solve(mix) / metric.dual_norm(mix)
-        thetas.append(arena.project(point.theta - length * direction))
+        thetas.append(scaled.project(point.theta - length * direction))
         gradients.append(objective(thetas[-1]).gradient)
     return best, thetas
 
 
 def descend_corners(
-    objective: Objective, point: Point, tolerance: float, steps: int
-) -> Generator[Point, None, Point]:
+    objective: Objective, point: Evaluation, tolerance: float, steps: int
+) -> Generator[Evaluation, None, Evaluation]:
     """A bundle method with Newton's metric: step to the least point of the pieces seen so far."""
-    arena, radius = point.arena, look_radius(tolerance)
+    scaled, radius = point.scaled, look_radius(tolerance)
     pieces, caution, checks = [_Piece.of(point)], 1.0, 0
     hessian, multiplier = pieces[0].hessian, point.multiplier
     for _ in range(steps):
@@ -89,7 +89,7 @@ def descend_corners(
         expected, noise = float(shares @ offsets - mix @ step), cost_noise(point)
         if not np.isfinite(expected):
             break
-        still = arena.metric.norm(step) <= 1e-3 * radius * arena.metric.norm(point.theta)
+        still = scaled.metric.norm(step) <= 1e-3 * radius * scaled.metric.norm(point.theta)
         if still or caution > 1e12:
             checks, caution = checks + 1, 1.0
             if corner_residual(objective, point, radius) <= 2 * radius or checks > 8:
@@ -98,7 +98,7 @@ def descend_corners(
             nearby = _look_around(objective, point, radius * 10.0 ** (checks % 3 - 1), 0.0)[1]
             pieces = [_Piece.of(point), *(_Piece.of(objective(theta)) for theta in nearby)]
             continue
-        trial = objective(arena.project(point.theta + step, normal is not None and multiplier > 0))
+        trial = objective(scaled.project(point.theta + step, normal is not None and multiplier > 0))
         if trial.residual == np.inf:
             caution *= 10
             continue
@@ -121,12 +121,14 @@ def look_radius(tolerance: float) -> float:
     return max(min(tolerance, 1e-9) / 4, 1e-14)
 
 
-def _solver(point: Point, hessian: Array | None, multiplier: float) -> Callable[[Array], Array]:
-    arena = point.arena
+def _solver(
+    point: Evaluation, hessian: Array | None, multiplier: float
+) -> Callable[[Array], Array]:
+    scaled = point.scaled
     if hessian is None:
-        return arena.metric.solve
-    curvature = Curvature(arena.design, multiplier * arena.is_weight, core=hessian)
-    return positive_solver(curvature, arena.metric, 0.0, 0.0)
+        return scaled.metric.solve
+    curvature = Curvature(scaled.design, multiplier * scaled.is_weight, core=hessian)
+    return positive_solver(curvature, scaled.metric, 0.0, 0.0)
 
 
 def _thinned(pieces: list[_Piece], shares: Array) -> list[_Piece]:
@@ -134,7 +136,7 @@ def _thinned(pieces: list[_Piece], shares: Array) -> list[_Piece]:
     return [piece for k, piece in enumerate(pieces) if shares[k] > 0 or k >= recent]
 
 
-def _carried(point: Point, pieces: list[_Piece], multiplier: float) -> tuple[Array, Array]:
+def _carried(point: Evaluation, pieces: list[_Piece], multiplier: float) -> tuple[Array, Array]:
     """Each piece's gradient at `point`, and how far its value there lies below the cost."""
     noise, gradients, offsets = cost_noise(point), [], []
     for piece in pieces:
@@ -144,15 +146,15 @@ def _carried(point: Point, pieces: list[_Piece], multiplier: float) -> tuple[Arr
         else:
             change = piece.hessian @ way
         below = point.cost - piece.cost - way @ (piece.gradient + change / 2)
-        distance = abs(way @ change) + multiplier * (point.arena.is_weight * way) @ way
+        distance = abs(way @ change) + multiplier * (point.scaled.is_weight * way) @ way
         gradients.append(piece.gradient + change)
         offsets.append(max(abs(below) - noise, _DISTRUST * distance))
     return np.array(gradients), np.array(offsets)
 
 
-def _normal(point: Point) -> Array | None:
-    arena = point.arena
-    return arena.is_weight * point.theta if arena.on_boundary(point.theta) else None
+def _normal(point: Evaluation) -> Array | None:
+    scaled = point.scaled
+    return scaled.is_weight * point.theta if scaled.on_boundary(point.theta) else None
 
 
 def _least_mix(

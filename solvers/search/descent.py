@@ -5,22 +5,22 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.fields.point import Objective, Point
 from solvers.linalg.curvature import Curvature
 from solvers.linalg.systems import positive_solver
+from solvers.reduced.evaluator import Evaluation, Objective
 
 _MOST_SECANTS = 40
 
 
 def descend(
     objective: Objective,
-    point: Point,
+    point: Evaluation,
     goal: float,
     *,
     steps: int = 300,
     patience: int = 300,
     secants: bool = False,
-) -> Generator[Point, None, Point]:
+) -> Generator[Evaluation, None, Evaluation]:
     """Yields each better point until the residual meets `goal` or no step helps.
 
     It gives up after `patience` steps that had to be cut short, which is how a corner shows.
@@ -47,7 +47,7 @@ def descend(
             moved = better.theta - point.theta
             miss = better.gradient - point.gradient - better.linearization.curvature.dot(moved)
             miss -= sum(left * (right @ moved) for left, right in zip(lefts, rights, strict=True))
-            metric = point.arena.metric
+            metric = point.scaled.metric
             if abs(miss @ moved) > 1e-4 * metric.dual_norm(miss) * metric.norm(moved):
                 lefts = [*lefts, miss / (miss @ moved)][-_MOST_SECANTS:]
                 rights = [*rights, miss][-_MOST_SECANTS:]
@@ -56,7 +56,7 @@ def descend(
     return point
 
 
-def last(points: Iterator[Point], start: Point) -> Point:
+def last(points: Iterator[Evaluation], start: Evaluation) -> Evaluation:
     """Run a search to its end."""
     for start in points:  # noqa: B007
         pass
@@ -68,25 +68,25 @@ def forcing(residual: float, goal: float) -> float:
     return min(0.05, max(residual, 0.3 * goal / residual))
 
 
-def cost_noise(point: Point) -> float:
+def cost_noise(point: Evaluation) -> float:
     """Differences of cost below this are rounding."""
-    return 4e-16 * (abs(point.cost) + point.size * point.arena.metric.norm(point.theta))
+    return 4e-16 * (abs(point.cost) + point.size * point.scaled.metric.norm(point.theta))
 
 
-def newton_step(point: Point, curvature: Curvature, tolerance: float) -> Array:
+def newton_step(point: Evaluation, curvature: Curvature, tolerance: float) -> Array:
     """The step to the least point, in the ball, of a convex quadratic model."""
-    arena, theta = point.arena, point.theta
-    if arena.radius == np.inf:
-        return -positive_solver(curvature, arena.metric, 0.0, tolerance)(point.gradient)
+    scaled, theta = point.scaled, point.theta
+    if scaled.radius == np.inf:
+        return -positive_solver(curvature, scaled.metric, 0.0, tolerance)(point.gradient)
     tolerance = min(tolerance, 1e-6)
-    normal = arena.is_weight * theta
+    normal = scaled.is_weight * theta
     multiplier, low, high = point.multiplier, -1.0, np.inf
     for _ in range(60):
-        solve = positive_solver(curvature, arena.metric, multiplier * arena.is_weight, tolerance)
+        solve = positive_solver(curvature, scaled.metric, multiplier * scaled.is_weight, tolerance)
         step = -solve(point.gradient + multiplier * normal)
-        weights = arena.is_weight * (theta + step)
+        weights = scaled.is_weight * (theta + step)
         norm = float(np.linalg.norm(weights))
-        excess = norm / arena.radius - 1
+        excess = norm / scaled.radius - 1
         if abs(excess) <= 1e-14 or (excess < 0 and multiplier == 0) or not np.isfinite(excess):
             break
         low, high = (multiplier, high) if excess > 0 else (low, multiplier)
@@ -96,23 +96,25 @@ def newton_step(point: Point, curvature: Curvature, tolerance: float) -> Array:
         multiplier = max(0.0, multiplier + excess * norm**2 / (weights @ solve(weights)))
         if not low < multiplier < high:
             multiplier = (max(low, 0) + high) / 2 if high < np.inf else 2 * low
-    step = arena.project(theta + step, onto_boundary=multiplier > 0) - theta
+    step = scaled.project(theta + step, onto_boundary=multiplier > 0) - theta
     if (point.gradient + point.multiplier * normal) @ step < 0:
         return step
     # The model was not convex and its secular equation led uphill: take a projected gradient step.
-    length = 1 / arena.metric.diagonal.sum()
-    return arena.project(theta - length * point.gradient) - theta
+    length = 1 / scaled.metric.diagonal.sum()
+    return scaled.project(theta - length * point.gradient) - theta
 
 
-def _search_line(objective: Objective, point: Point, step: Array) -> tuple[Point, float] | None:
-    arena, noise = point.arena, 10 * cost_noise(point)
+def _search_line(
+    objective: Objective, point: Evaluation, step: Array
+) -> tuple[Evaluation, float] | None:
+    scaled, noise = point.scaled, 10 * cost_noise(point)
     # A flat direction can ask for a step far beyond anything the data suggests.
-    longest = 10 * (arena.metric.norm(point.theta) + np.sqrt(abs(point.cost)))
-    step = step * min(1, longest / max(arena.metric.norm(step), 1e-300))
+    longest = 10 * (scaled.metric.norm(point.theta) + np.sqrt(abs(point.cost)))
+    step = step * min(1, longest / max(scaled.metric.norm(step), 1e-300))
     slope, length = float(point.gradient @ step), 1.0
-    along_boundary = point.multiplier > 0 and arena.on_boundary(point.theta + step)
+    along_boundary = point.multiplier > 0 and scaled.on_boundary(point.theta + step)
     for _ in range(40):
-        theta = arena.project(point.theta + length * step)
+        theta = scaled.project(point.theta + length * step)
         trial = objective(theta)
         change = trial.cost - point.cost
         if length * -slope <= noise:
@@ -121,7 +123,7 @@ def _search_line(objective: Objective, point: Point, step: Array) -> tuple[Point
             return None
         if change <= 1e-4 * length * slope and trial.residual < np.inf:
             if along_boundary and length < 1:
-                outer = objective(arena.project(theta, onto_boundary=True))
+                outer = objective(scaled.project(theta, onto_boundary=True))
                 trial = outer if outer.cost <= trial.cost else trial
             return trial, length
         least = -slope * length / (2 * (change - length * slope))

@@ -2,41 +2,41 @@
 
 import numpy as np
 
-from solvers.arena import Arena
 from solvers.arrays import Array
 from solvers.errors import SolverError, overflow
-from solvers.fields.fixed import unmoved_objective
 from solvers.game.losses import LOGISTIC, SQUARED
 from solvers.linalg.metric import DenseMetric
+from solvers.reduced.fixed import unmoved_objective
+from solvers.scaled_game import ScaledGame
 from solvers.search.descent import descend
 
 
-def ordinary_fit(arena: Arena, goal: float, label_sums: Array | None = None) -> Array:
+def ordinary_fit(scaled: ScaledGame, goal: float, label_sums: Array | None = None) -> Array:
     """The θ of least cost, and of least ‖w‖ among equals. `label_sums` is Zᵀ(weights · y)."""
-    game, metric = arena.game, arena.metric
-    objective = unmoved_objective(arena)
-    theta = np.zeros(arena.design.p)
+    game, metric = scaled.game, scaled.metric
+    objective = unmoved_objective(scaled)
+    theta = np.zeros(scaled.design.p)
     if game.learner_loss is SQUARED and isinstance(metric, DenseMetric):
         if label_sums is None:
-            label_sums = arena.design.gather(arena.row_weights * game.y)
+            label_sums = scaled.design.rmatvec(scaled.row_weights * game.y)
         theta = metric.solve(2 * label_sums)
         theta += metric.solve(2 * label_sums - metric.unfloored @ theta)
-        if metric.independence > 1e-4 and arena.weight_norm(theta) <= arena.radius:
+        if metric.independence > 1e-4 and scaled.weight_norm(theta) <= scaled.radius:
             return _finite(theta)
-        theta = arena.project(theta)
-    _require_both_labels(arena)
+        theta = scaled.project(theta)
+    _require_both_labels(scaled)
     point = objective(theta)
     for better in descend(objective, point, goal):
-        _require_overlap(arena, better.theta, better.theta - point.theta)
+        _require_overlap(scaled, better.theta, better.theta - point.theta)
         point = better
     if point.residual == np.inf:
         raise overflow()
-    return least_among_equals(arena, point.theta, arena.is_weight)
+    return least_among_equals(scaled, point.theta, scaled.is_weight)
 
 
-def least_among_equals(arena: Arena, theta: Array, weights: Array) -> Array:
+def least_among_equals(scaled: ScaledGame, theta: Array, weights: Array) -> Array:
     """The θ with the same scores and penalty, in the ball, that has the least Σ weights · θ²."""
-    metric = arena.metric
+    metric = scaled.metric
     if not (isinstance(metric, DenseMetric) and np.any(metric.ridge)):
         return theta
     roots, null = np.sqrt(weights), metric.null_space
@@ -45,7 +45,7 @@ def least_among_equals(arena: Arena, theta: Array, weights: Array) -> Array:
     left, values, right = np.linalg.svd(weighed, full_matrices=False)
     kept = values > 1e-7 * roots.max()
     least = theta - null @ ((roots * theta) @ left[:, kept] / values[kept] @ right[kept])
-    return np.asarray(least if arena.weight_norm(least) <= arena.radius else theta)
+    return np.asarray(least if scaled.weight_norm(least) <= scaled.radius else theta)
 
 
 def _finite(theta: Array) -> Array:
@@ -54,10 +54,10 @@ def _finite(theta: Array) -> Array:
     return theta
 
 
-def _require_both_labels(arena: Arena) -> None:
-    game = arena.game
+def _require_both_labels(scaled: ScaledGame) -> None:
+    game = scaled.game
     if game.learner_loss is LOGISTIC and game.intercept:
-        labels = game.y[np.broadcast_to(arena.row_weights, game.y.shape) > 0]
+        labels = game.y[np.broadcast_to(scaled.row_weights, game.y.shape) > 0]
         if len(labels) and labels.min() == labels.max():
             raise SolverError(
                 "one_label",
@@ -66,14 +66,14 @@ def _require_both_labels(arena: Arena) -> None:
             )
 
 
-def _require_overlap(arena: Arena, theta: Array, step: Array) -> None:
+def _require_overlap(scaled: ScaledGame, theta: Array, step: Array) -> None:
     """Along a direction that raises some margins and lowers none, the cost falls for ever."""
-    game = arena.game
-    if game.learner_loss is not LOGISTIC or game.l2 > 0 or arena.radius < np.inf:
+    game = scaled.game
+    if game.learner_loss is not LOGISTIC or game.l2 > 0 or scaled.radius < np.inf:
         return
-    counted = np.broadcast_to(arena.row_weights, game.y.shape) > 0
+    counted = np.broadcast_to(scaled.row_weights, game.y.shape) > 0
     for direction in (theta, step):
-        margins = (game.y * arena.design.scores(direction))[counted]
+        margins = (game.y * scaled.design.scores(direction))[counted]
         if margins.max() > 1e-3 and margins.min() >= -1e-8 * margins.max():
             raise SolverError(
                 "separable",

@@ -4,10 +4,12 @@ from collections.abc import Callable, Generator
 from typing import TypeAlias
 
 from solvers.arrays import Array
-from solvers.fields.landscape import Landscape
-from solvers.fields.point import Goal, Objective, Point
+from solvers.reduced.evaluator import Evaluation, Goal, Objective
+from solvers.reduced.problem import ReducedProblem
 
-Improver: TypeAlias = Callable[[Objective, Point, float], Generator[Point, None, Point]]
+Improver: TypeAlias = Callable[
+    [Objective, Evaluation, float], Generator[Evaluation, None, Evaluation]
+]
 
 # The residual and the quadrature each get this share of the tolerance.
 SHARE_OF_TOLERANCE = 0.1
@@ -19,13 +21,13 @@ def integration_target(tolerance: float) -> float:
 
 
 def refine(
-    landscape: Landscape, goal: Goal, theta: Array, tolerance: float, improve: Improver
-) -> Generator[Point, None, Point]:
-    objective, target = landscape.objective(goal), integration_target(tolerance)
+    reduced: ReducedProblem, goal: Goal, theta: Array, tolerance: float, improve: Improver
+) -> Generator[Evaluation, None, Evaluation]:
+    objective, target = reduced.objective(goal), integration_target(tolerance)
     point = objective(theta)
     while True:
-        level = landscape.level
+        level = reduced.level
         point = yield from improve(objective, point, SHARE_OF_TOLERANCE * tolerance)
-        point = landscape.integrate(point.theta, goal, target).point
-        if landscape.level == level:
+        point = reduced.integrate(point.theta, goal, target).point
+        if reduced.level == level:
             return point

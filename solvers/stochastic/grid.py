@@ -18,14 +18,14 @@ def descend_grid(
 
     `updates` maps batch sizes to the lengths of their runs, longest first.
     """
-    thetas = np.zeros((len(updates) * len(rates), problem.arena.design.p))
+    thetas = np.zeros((len(updates) * len(rates), problem.scaled.design.p))
     rate = problem.tensor(np.tile(rates, len(updates))[:, None])
     # An update is proportional to the rate, so one optimizer of rate 1 serves every θ / rate.
     scaled = problem.tensor(thetas)
     scaled.grad = gradient = torch.zeros_like(scaled)
     stepper = OPTIMIZERS[optimizer]([scaled], lr=1.0)
     streams = {size: problem.batches(size) for size in updates}
-    squared = problem.arena.game.learner_loss is SQUARED
+    squared = problem.scaled.game.learner_loss is SQUARED
     differentiate = _squared_gradient if squared else _any_gradient
     theta = torch.zeros_like(scaled)
     yield thetas
@@ -34,7 +34,7 @@ def descend_grid(
         running = len(batches) * len(rates)
         gradient[:running] = differentiate(problem, theta[:running], batches)
         stepper.step()
-        problem.project(scaled, problem.arena.radius / rate)
+        problem.project(scaled, problem.scaled.radius / rate)
         theta = rate * scaled
         thetas = np.vstack([as_array(theta)[:running], thetas[running:]])
         yield thetas
@@ -47,7 +47,7 @@ def _any_gradient(problem: SampledProblem, theta: Tensor, batches: list[Tensor])
 
 def _squared_gradient(problem: SampledProblem, theta: Tensor, batches: list[Tensor]) -> Tensor:
     """A moved score is z + t (s − z) for t = 1/(1 + ρc), so three means of powers of t suffice."""
-    v = problem.ease * theta
+    v = problem.inverse_costs * theta
     rho = (v * theta).sum(1, keepdim=True)
     parts = zip(rho.chunk(len(batches)), batches, strict=True)
     first, second, third = torch.cat([_moments(part, c) for part, c in parts], dim=1)
@@ -57,7 +57,7 @@ def _squared_gradient(problem: SampledProblem, theta: Tensor, batches: list[Tens
     # dt/dρ = (t² − t) / ρ
     further = problem.row_weights * torch.addcmul(offsets * second, misses, third)
     by_rho = (misses * (further - slopes)).sum(1, keepdim=True) / rho.clamp(min=1e-300)
-    return 2 * (problem.gather(slopes) + 2 * by_rho * v + problem.penalty * theta)
+    return 2 * (problem.rmatvec(slopes) + 2 * by_rho * v + problem.penalty * theta)
 
 
 def _moments(rho: Tensor, c: Tensor) -> Tensor:

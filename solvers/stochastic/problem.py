@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from solvers.arena import Arena
 from solvers.arrays import Array, PerRow
 from solvers.errors import InvalidGame
+from solvers.scaled_game import ScaledGame
 
 OPTIMIZERS: dict[str, Callable[..., torch.optim.Optimizer]] = {
     "adam": torch.optim.Adam,
@@ -32,16 +32,19 @@ _LOSSES: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
 class SampledProblem:
     """θ is (p,), or (r, p) for r runs at once."""
 
-    def __init__(self, arena: Arena, samples: int, seed: int, device: str) -> None:
-        game, design = arena.game, arena.design
-        self.arena, self.samples, self._seed = arena, samples, seed
+    def __init__(self, scaled: ScaledGame, samples: int, seed: int, device: str) -> None:
+        game, design = scaled.game, scaled.design
+        self.scaled, self.samples, self._seed = scaled, samples, seed
         self.device = _usable(device)
         self.y, self.target = self.tensor(game.y), self.tensor(game.target)
-        self.row_weights = self.tensor(arena.row_weights)
-        self.ease, self.penalty = self.tensor(arena.ease), self.tensor(arena.penalty)
+        self.row_weights = self.tensor(scaled.row_weights)
+        self.inverse_costs, self.penalty = (
+            self.tensor(scaled.inverse_costs),
+            self.tensor(scaled.penalty),
+        )
         self._loss = _LOSSES[game.learner_loss.name]
         self._dense = None if design.sparse else self.tensor(design.block(slice(None)))
-        draws = arena.law.sample(np.random.default_rng(seed), samples, design.n)
+        draws = scaled.distribution.sample(np.random.default_rng(seed), samples, design.n)
         self._draws = torch.from_numpy(np.minimum(draws, 1e150)).to(self.device)
 
     def tensor(self, values: PerRow) -> Tensor:
@@ -58,44 +61,44 @@ class SampledProblem:
     def scores(self, theta: Tensor) -> Tensor:
         if self._dense is not None:
             return theta @ self._dense.T
-        return self.tensor(self.arena.design.scores(as_array(theta).T).T)
+        return self.tensor(self.scaled.design.scores(as_array(theta).T).T)
 
-    def gather(self, values: Tensor) -> Tensor:
+    def rmatvec(self, values: Tensor) -> Tensor:
         """values · Z."""
         if self._dense is not None:
             return values @ self._dense
-        return self.tensor(self.arena.design.gather(as_array(values)))
+        return self.tensor(self.scaled.design.rmatvec(as_array(values)))
 
     def gradient(self, theta: Tensor, c: Tensor) -> Tensor:
         """Of the mean cost over the draws `c`, by automatic differentiation."""
         theta = theta.detach().requires_grad_()
         scores = self.scores(theta).requires_grad_()
-        pull = (self.ease * theta**2).sum(-1)[..., None, None] * c
-        moved = self.target + (scores - self.target).unsqueeze(-2) / (1 + pull)
+        rho_c = (self.inverse_costs * theta**2).sum(-1)[..., None, None] * c
+        moved = self.target + (scores - self.target).unsqueeze(-2) / (1 + rho_c)
         losses = self._loss(moved, self.y).mean(-2)
         cost = (self.row_weights * losses).sum() + (self.penalty * theta**2).sum()
         if self._dense is not None:
             return torch.autograd.grad(cost, theta)[0]
         # Sparse data stays with scipy, outside the graph.
         direct, by_scores = torch.autograd.grad(cost, (theta, scores))
-        return direct + self.gather(by_scores)
+        return direct + self.rmatvec(by_scores)
 
     def project(self, theta: Tensor, radius: float | Tensor) -> None:
         """Move θ into the learner's ball, in place."""
-        if self.arena.radius < np.inf:
-            weights = theta[..., : self.arena.design.m]
+        if self.scaled.radius < np.inf:
+            weights = theta[..., : self.scaled.design.m]
             norm = torch.linalg.vector_norm(weights, dim=-1, keepdim=True)
             weights *= (radius / norm).clamp(max=1)
 
     def descend(self, optimizer: str, rate: float, batch_size: int) -> Iterator[Array]:
         """θ = 0, then θ after each update."""
-        theta = self.tensor(np.zeros(self.arena.design.p))
+        theta = self.tensor(np.zeros(self.scaled.design.p))
         stepper = OPTIMIZERS[optimizer]([theta], lr=rate)
         for c in self.batches(batch_size):
             yield as_array(theta).copy()
             theta.grad = self.gradient(theta, c)
             stepper.step()
-            self.project(theta, self.arena.radius)
+            self.project(theta, self.scaled.radius)
 
 
 def as_array(tensor: Tensor) -> Array:

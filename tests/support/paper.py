@@ -43,7 +43,7 @@ def full_game(variant, seed=0, **changes):
     rng = np.random.default_rng([seed, 1])
     options = {
         "learner_loss": learner,
-        "adversary_loss": adversary,
+        "adversary": adversary.name,
         "constraint": constraint,
         "intercept": True,
         "feature_costs": np.array([1.0, 2.5, np.inf]),
@@ -84,8 +84,8 @@ class Paper:
         intercept = [model.intercept + self.center @ model.weights] * self.game.intercept
         return np.append(model.weights * self.spread, intercept)
 
-    def matrices(self, outcome):
-        return (outcome.strategy.matrices - self.center) / self.spread
+    def matrices(self, result):
+        return (result.strategy.matrices - self.center) / self.spread
 
     def _costs(self, theta, moved):
         """Each atom's cost to the learner and to the adversary."""

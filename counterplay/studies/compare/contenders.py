@@ -9,11 +9,11 @@ from counterplay.errors import InvalidInput
 from counterplay.specs.compare import CompareRequest, MethodEntry
 from counterplay.specs.fields import show
 from counterplay.specs.spec import MethodName, Solver
-from solvers.evaluation.holdout import nash_gap
-from solvers.evaluation.tuning import FOLDS, choose_l2
 from solvers.game.game import Game
 from solvers.methods import METHODS
 from solvers.outcome import Model, Notice, StopReason
+from solvers.scoring.holdout import nash_gap
+from solvers.scoring.tuning import FOLDS, choose_l2
 from solvers.settings import METHOD_OPTIONS, Settings
 from solvers.solve import choose_method, solve
 

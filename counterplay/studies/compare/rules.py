@@ -12,7 +12,7 @@ from counterplay.games.build import Problem, build_problem
 from counterplay.specs.spec import Spec
 from counterplay.tables.table import Table
 from solvers.arrays import Array, Indices
-from solvers.game.constraints import Box, Constraint
+from solvers.game.constraints import Constraint
 
 _NO_RULES = {"feature_costs": 1.0, "immutable": [], "constraint": None}
 
@@ -33,12 +33,7 @@ class FeatureRules:
         problem = build_problem(spec.model_copy(update={"adversary": adversary}), table, rows)
         places = {name: at for at, name in enumerate(self.names)}
         kept = [places[name] for name in problem.feature_names]
-
-        def narrowed(values: float | Array) -> float | Array:
-            return values[kept] if isinstance(values, np.ndarray) else values
-
-        constraint = self.constraint
-        if isinstance(constraint, Box):
-            constraint = Box(narrowed(constraint.lower), narrowed(constraint.upper))
-        game = replace(problem.game, feature_costs=narrowed(self.costs), constraint=constraint)
+        costs = self.costs[kept] if isinstance(self.costs, np.ndarray) else self.costs
+        constraint = None if self.constraint is None else self.constraint.take_features(kept)
+        game = replace(problem.game, feature_costs=costs, constraint=constraint)
         return replace(problem, game=game)

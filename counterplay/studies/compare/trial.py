@@ -11,11 +11,11 @@ from counterplay.studies.compare.contenders import Fit, within
 from counterplay.studies.compare.plan import Plan, true_prior_on
 from counterplay.studies.compare.scenarios import Scenario
 from solvers.errors import SolverError, overflow
-from solvers.evaluation.holdout import Units, as_part_of, learn_units, own_equilibrium
-from solvers.evaluation.metrics import Metrics, Scorer
 from solvers.game.game import Game
 from solvers.game.priors import Prior
 from solvers.outcome import Model, Notice
+from solvers.scoring.holdout import Units, as_part_of, learn_units, own_equilibrium
+from solvers.scoring.metrics import Metrics, Scorer
 from solvers.settings import Settings
 
 T = TypeVar("T")

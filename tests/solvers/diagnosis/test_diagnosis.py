@@ -35,11 +35,11 @@ def test_the_least_eigenvalue_is_that_of_the_whole_jacobian(variant, monkeypatch
     strength = 0.3 if VARIANTS.index(variant) % 3 == 0 else 10.0  # monotone, or mostly not
     monkeypatch.setattr("solvers.diagnosis.report.searches", lambda *_: iter(()))
     game = full_game(variant, adversary_weights=strength)
-    outcome, paper = diagnosed(game), Paper(game)
-    theta = paper.theta(outcome.model)
+    result, paper = diagnosed(game), Paper(game)
+    theta = paper.theta(result.model)
     expected = paper.least_eigenvalue(theta, paper.best_matrices(theta))
-    assert outcome.diagnosis.least_eigenvalue == pytest.approx(expected, rel=1e-7)
-    assert outcome.diagnosis.monotone_at_solution is bool(expected > 0)
+    assert result.diagnosis.least_eigenvalue == pytest.approx(expected, rel=1e-7)
+    assert result.diagnosis.monotone_at_solution is bool(expected > 0)
 
 
 @pytest.mark.parametrize(
@@ -54,10 +54,10 @@ def test_the_least_eigenvalue_is_that_of_the_whole_jacobian(variant, monkeypatch
 def test_the_least_eigenvalue_in_corner_cases(changes):
     game = small_game(**changes | {"prior": Point(2.0), "learner_weights": 2.0})
     game = replace(game, target=game.y)
-    outcome, paper = diagnosed(game), Paper(game)
-    theta = paper.theta(outcome.model)
+    result, paper = diagnosed(game), Paper(game)
+    theta = paper.theta(result.model)
     expected = paper.least_eigenvalue(theta, paper.best_matrices(theta))
-    assert outcome.diagnosis.least_eigenvalue == pytest.approx(expected, rel=1e-7)
+    assert result.diagnosis.least_eigenvalue == pytest.approx(expected, rel=1e-7)
 
 
 def test_a_continuous_prior_has_the_eigenvalue_of_its_gauss_rule():
@@ -82,9 +82,9 @@ def test_every_equilibrium_of_a_one_feature_game_is_listed():
     grid = np.linspace(-30, 30, 6001)
     crossings = np.flatnonzero(np.diff(np.sign([gradient(w) for w in grid])))
     roots = [brentq(gradient, grid[k], grid[k + 1]) for k in crossings]
-    outcome = diagnosed(game)
-    report = outcome.diagnosis
-    found = [outcome.model.weights[0], *(other.weights[0] for other in report.other_equilibria)]
+    result = diagnosed(game)
+    report = result.diagnosis
+    found = [result.model.weights[0], *(other.weights[0] for other in report.other_equilibria)]
     assert len(roots) == 3 and sorted(found) == pytest.approx(roots)
     assert (report.existence, report.uniqueness) == ("proved", "multiple")
     assert report.strong_monotonicity is report.epsilon_bound is None
@@ -100,29 +100,29 @@ def test_red_wine_has_a_far_worse_equilibrium():
     separator = ";" if ";" in WINE.read_text()[:100] else ","
     table = np.loadtxt(WINE, delimiter=separator, skiprows=1)
     y = table[:, -1]
-    outcome = diagnosed(Game(table[:, :-1], y, np.maximum(y, 6), Point(10.0), learner_weights=0.1))
-    assert (round(outcome.learner_cost, 1), outcome.diagnosis.uniqueness) == (53.8, "multiple")
-    assert 1472.7 in [round(other.learner_cost, 1) for other in outcome.diagnosis.other_equilibria]
+    result = diagnosed(Game(table[:, :-1], y, np.maximum(y, 6), Point(10.0), learner_weights=0.1))
+    assert (round(result.learner_cost, 1), result.diagnosis.uniqueness) == (53.8, "multiple")
+    assert 1472.7 in [round(other.learner_cost, 1) for other in result.diagnosis.other_equilibria]
 
 
 @pytest.mark.parametrize("method", METHOD_NAMES)
 def test_after_any_method_the_bound_on_epsilon_holds(method):
     game = small_game(l2=10.0, feature_costs=8.0)
-    outcome, paper = diagnosed(game, method, max_iterations=25), Paper(game)
+    result, paper = diagnosed(game, method, max_iterations=25), Paper(game)
     exact = diagnosed(game)
-    report, theta = outcome.diagnosis, outcome.model.weights
+    report, theta = result.diagnosis, result.model.weights
     assert (report.existence, report.uniqueness, report.starts) == ("proved", "proved", 0)
     assert "sets that hold every equilibrium" in report.explanation
     assert report.least_eigenvalue == pytest.approx(exact.diagnosis.least_eigenvalue)
     assert 0 < report.strong_monotonicity <= report.least_eigenvalue
-    answer = theta, paper.matrices(outcome) if outcome.strategy else paper.best_matrices(theta)
+    answer = theta, paper.matrices(result) if result.strategy else paper.best_matrices(theta)
     solution = exact.model.weights, paper.best_matrices(exact.model.weights)
     distance = paper.squared_distance(answer, solution)
     assert distance <= report.epsilon_bound < 100 * distance + 1e-18
 
 
-def test_a_proof_on_the_posted_sets_where_the_learners_ball_binds():
-    losses = {"learner_loss": LOGISTIC, "adversary_loss": LOGISTIC}
+def test_a_proof_on_the_feasible_sets_where_the_learners_ball_binds():
+    losses = {"learner_loss": LOGISTIC, "adversary": "logistic"}
     game = small_game(learner_radius=0.01, constraint=Budget(0.3), prior=Gamma(2.0, 0.1), **losses)
     report = diagnosed(game).diagnosis
     assert report.uniqueness == "proved" and "the players' sets" in report.explanation
@@ -139,7 +139,7 @@ def test_monotone_at_the_solution_is_not_a_proof():
     )
 
 
-def test_the_equilibria_of_seeded_draws_prove_nothing_about_the_posted_game():
+def test_the_equilibria_of_seeded_draws_prove_nothing_about_the_given_game():
     game = replace(one_feature_game(), prior=Gamma(50.0, 0.1), constraint=MatrixBall(50.0))
     report = diagnosed(game, samples=2).diagnosis
     assert report.other_equilibria and report.uniqueness == "unknown"

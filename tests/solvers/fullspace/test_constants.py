@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from solvers.arena import Arena
 from solvers.fullspace.constants import lipschitz_bound, monotonicity_bound
 from solvers.fullspace.region import Region
 from solvers.game.constraints import Budget
 from solvers.game.losses import LOGISTIC, SMOOTH_HINGE
 from solvers.game.priors import Point
+from solvers.scaled_game import ScaledGame
 from solvers.settings import Settings
 from solvers.solve import solve
 from tests.support.paper import VARIANTS, Paper, full_game, small_game, variant_name
@@ -30,7 +30,7 @@ def extreme_points(paper, region, count):
 @pytest.mark.parametrize("variant", BOUNDED, ids=variant_name)
 def test_no_block_of_the_jacobian_exceeds_the_lipschitz_bound(variant):
     game = full_game(variant, intercept=False, learner_radius=2.0, prior=Point(3.0), share=1.0)
-    paper, region = Paper(game), Region.posted(Arena.for_solving(game, literal=True))
+    paper, region = Paper(game), Region.feasible(ScaledGame.for_solving(game, keep_origin=True))
     bound, halves = lipschitz_bound(region, paper.c), (slice(3), slice(3, None))
     largest = max(
         np.linalg.norm(matrix[rows, columns], 2)
@@ -47,8 +47,8 @@ def test_the_region_holds_the_equilibrium_and_the_jacobian_respects_its_modulus(
     game = full_game(
         variant, intercept=intercept, l2=30.0, feature_costs=np.array([40, 90, np.inf])
     )
-    paper, arena = Paper(game), Arena.for_solving(game, literal=True)
-    region = Region.posted(arena).of_best_responses(np.zeros(paper.size))
+    paper, scaled = Paper(game), ScaledGame.for_solving(game, keep_origin=True)
+    region = Region.feasible(scaled).of_best_responses(np.zeros(paper.size))
     theta = paper.theta(solve(game, Settings("path")).model)
     assert np.linalg.norm(theta[:3]) <= region.weights and abs(theta[3:].sum()) <= region.intercept
     assert (np.linalg.norm(paper.best_matrices(theta) - paper.X, axis=2) <= region.moves).all()
@@ -63,10 +63,10 @@ def test_the_region_holds_the_equilibrium_and_the_jacobian_respects_its_modulus(
 @pytest.mark.parametrize("c", [0.2, 1.0, 1.4, 1.6, 3.0])
 def test_the_modulus_is_sharp_where_the_slopes_are_known(c):
     """On small sets every slope is that at a score of 0, and the proof fails just when it must."""
-    losses = {"learner_loss": LOGISTIC, "adversary_loss": LOGISTIC}
+    losses = {"learner_loss": LOGISTIC, "adversary": "logistic"}
     game = small_game(prior=Point(2 * c), learner_radius=1e-4, constraint=Budget(1e-4), **losses)
     game.X[:] *= 1e-3
     paper = Paper(game)
     least = paper.least_eigenvalue(*paper.start())
-    modulus = monotonicity_bound(Region.posted(Arena.for_solving(game, literal=True)))
+    modulus = monotonicity_bound(Region.feasible(ScaledGame.for_solving(game, keep_origin=True)))
     assert modulus == (pytest.approx(least, abs=1e-4) if least > 0 else None)

@@ -24,21 +24,21 @@ def test_values_and_derivatives(loss):
 def test_settling_solves_its_equation_over_many_magnitudes(loss):
     rng = np.random.default_rng(1)
     start = rng.standard_normal(5000) * 10 ** rng.uniform(-3, 4, 5000)
-    pull, target = 10 ** rng.uniform(-12, 30, 5000), rng.choice([-1.0, 1.0], 5000)
-    pull[:10] = 0
-    settled = loss.settle(start, pull, target)
-    miss = settled.score + pull * settled.slope - start
+    step_size, target = 10 ** rng.uniform(-12, 30, 5000), rng.choice([-1.0, 1.0], 5000)
+    step_size[:10] = 0
+    proximal = loss.prox(start, step_size, target)
+    miss = proximal.score + step_size * proximal.slope - start
     assert (np.abs(miss) <= 1e-11 * (1 + np.abs(start))).all()
     np.testing.assert_allclose(
-        settled.slope, loss_slope(loss.name, settled.score, target), rtol=1e-10, atol=1e-11
+        proximal.slope, loss_slope(loss.name, proximal.score, target), rtol=1e-10, atol=1e-11
     )
 
 
 def test_logistic_third_derivative_against_autograd():
     start, target = np.linspace(-6, 6, 25), np.resize([-1.0, 1.0], 25)
-    settled = LOGISTIC.settle(start, np.full(25, 0.7), target)
-    u = torch.tensor(settled.score, requires_grad=True)
+    proximal = LOGISTIC.prox(start, np.full(25, 0.7), target)
+    u = torch.tensor(proximal.score, requires_grad=True)
     value = torch.log1p(torch.exp(-torch.tensor(target) * u))
     for _ in range(3):
         (value,) = torch.autograd.grad(value.sum(), u, create_graph=True)
-    np.testing.assert_allclose(settled.third, value.detach().numpy(), atol=1e-14)
+    np.testing.assert_allclose(proximal.third, value.detach().numpy(), atol=1e-14)

@@ -29,7 +29,7 @@ def test_every_product_equals_that_of_the_written_out_matrix(
         np.testing.assert_allclose(ours, plain, atol=1e-11 * np.abs(plain).max())
 
     close(design.scores(theta), Z @ theta)
-    close(design.gather(signed), signed @ Z)
+    close(design.rmatvec(signed), signed @ Z)
     close(design.block(slice(5, 9)), Z[5:9])
     for weights in (0.3, signed[0], signed[0] ** 2):
         close(design.gram(weights), (Z.T * weights) @ Z)

@@ -24,12 +24,15 @@ OPTIMIZERS = {"adam": torch.optim.Adam, "adagrad": torch.optim.Adagrad, "sgd": t
 def plain_run(game, optimizer, draws, updates):
     """The paper's stochastic problem on whole moved matrices, with all draws in each batch."""
     X, y, z, c = map(torch.tensor, (game.X, game.y, game.target, np.array(draws)))
-    ease, weights = torch.tensor(1 / game.feature_costs), torch.tensor(game.learner_weights)
+    inverse_costs, weights = (
+        torch.tensor(1 / game.feature_costs),
+        torch.tensor(game.learner_weights),
+    )
     w, b = (torch.zeros(size, dtype=torch.float64, requires_grad=True) for size in (3, 1))
     stepper = OPTIMIZERS[optimizer]([w, b], lr=0.05)
     for _ in range(updates):
-        amounts = c * (X @ w + b - z) / (1 + c * (ease * w @ w))
-        scores = (X - amounts[..., None] * (ease * w)) @ w + b
+        amounts = c * (X @ w + b - z) / (1 + c * (inverse_costs * w @ w))
+        scores = (X - amounts[..., None] * (inverse_costs * w)) @ w + b
         stepper.zero_grad()
         ((weights * loss(game.learner_loss.name, scores, y)).sum(1).mean() + w @ w).backward()
         stepper.step()
@@ -43,19 +46,19 @@ def test_updates_are_torchs_on_the_papers_problem(learner, optimizer):
     game = full_game(((learner, SQUARED), None), prior=Gamma(1.0, 2.0), share=1, learner_radius=0.2)
     draws = np.random.default_rng(4).gamma(1.0, 2.0, (6, 8)) * game.adversary_weights
     options = {"optimizer": optimizer, "step": 0.05, "samples": 6, "epochs": 15, "seed": 4}
-    outcome = solve(game, Settings("bayes_adam", **options))
-    theta = np.append(outcome.model.weights, outcome.model.intercept)
+    result = solve(game, Settings("bayes_adam", **options))
+    theta = np.append(result.model.weights, result.model.intercept)
     np.testing.assert_allclose(theta, plain_run(game, optimizer, draws, 15), atol=1e-10)
-    assert (outcome.iterations, outcome.equilibrium) == (15, "stackelberg")
+    assert (result.iterations, result.equilibrium) == (15, "stackelberg")
 
 
 def test_the_default_run_is_the_papers_and_comes_near_the_leader():
     game = small_game(prior=Gamma(1.0, 1.0))
-    outcome = solve(game, Settings("bayes_adam"))
+    result = solve(game, Settings("bayes_adam"))
     paper = {"optimizer": "adam", "samples": 1000, "epochs": 20, "batch_size": 32, "step": 0.01}
-    assert outcome.details == paper | {"device": "cpu"}
-    assert (outcome.iterations, len(outcome.trace.iteration)) == (640, 21)
-    assert outcome.learner_cost == pytest.approx(solve(game, Settings("leader")).learner_cost, 1e-3)
+    assert result.details == paper | {"device": "cpu"}
+    assert (result.iterations, len(result.trace.iteration)) == (640, 21)
+    assert result.learner_cost == pytest.approx(solve(game, Settings("leader")).learner_cost, 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -77,15 +80,15 @@ def test_tuning_gives_the_best_of_nine_separate_runs(learner, optimizer, radius)
 def test_a_given_option_fixes_its_axis_of_the_grid_and_diverged_runs_lose():
     game = small_game(l2=300.0)
     settings = Settings("bayes_adam", optimizer="sgd", batch_size=10, tune=True, max_iterations=150)
-    outcome = solve(game, settings)
-    assert [entry["cost"] is None for entry in outcome.details["grid"]] == [False, True, True]
-    assert (outcome.details["step"], outcome.iterations) == (0.001, 150)
+    result = solve(game, settings)
+    assert [entry["cost"] is None for entry in result.details["grid"]] == [False, True, True]
+    assert (result.details["step"], result.iterations) == (0.001, 150)
 
 
 @pytest.mark.parametrize("tune", [None, True])
 def test_divergence_leaves_finite_weights(tune):
-    outcome = solve(small_game(), Settings("bayes_adam", optimizer="sgd", step=1e3, tune=tune))
-    assert outcome.stop_reason == "diverged" and np.isfinite(outcome.learner_cost)
+    result = solve(small_game(), Settings("bayes_adam", optimizer="sgd", step=1e3, tune=tune))
+    assert result.stop_reason == "diverged" and np.isfinite(result.learner_cost)
 
 
 @pytest.mark.parametrize("tune", [None, True])
@@ -105,7 +108,7 @@ def test_an_absent_device_is_a_clear_error(device):
 
 @pytest.mark.parametrize(
     ("changes", "samples"),
-    [({"adversary_loss": LOGISTIC}, None), ({"constraint": Box(-1.0, 1.0)}, None), ({}, 10**9)],
+    [({"adversary": "logistic"}, None), ({"constraint": Box(-1.0, 1.0)}, None), ({}, 10**9)],
 )
 def test_other_games_are_refused(changes, samples):
     with pytest.raises(InvalidGame, match=r"bayes_adam .*Use path, leader"):

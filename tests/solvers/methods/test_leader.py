@@ -6,14 +6,14 @@ from scipy import optimize
 
 from benchmarks.referee import Referee
 from benchmarks.robustness import play
-from solvers.arena import Arena
-from solvers.fields.landscape import Landscape
 from solvers.game.constraints import Budget
 from solvers.game.priors import Point
+from solvers.reduced.smooth import SmoothProblem
+from solvers.scaled_game import ScaledGame
 from solvers.search.corners import corner_residual
 from solvers.settings import Settings
 from solvers.solve import solve
-from tests.support.arenas import CONSTRAINTS, GAMMA, plain_game, rich_game
+from tests.support.solver_games import CONSTRAINTS, GAMMA, plain_game, rich_game
 
 LEADER = Settings(equilibrium="stackelberg")
 
@@ -24,8 +24,8 @@ def brute_force(game, starts=12):
 
     def cost(theta):
         w = theta[: referee.m]
-        pull = referee.c * (w @ (referee.ease * w))
-        moved = (referee.X @ w + theta[referee.m :].sum() + pull * game.target) / (1 + pull)
+        rho_c = referee.c * (w @ (referee.inverse_costs * w))
+        moved = (referee.X @ w + theta[referee.m :].sum() + rho_c * game.target) / (1 + rho_c)
         return referee.p @ (game.learner_weights * (moved - game.y) ** 2).sum(1) + game.l2 * w @ w
 
     points = rng.standard_normal((starts, referee.m + game.intercept))
@@ -54,35 +54,35 @@ GLOBAL = {
 
 @pytest.mark.parametrize("name", GLOBAL)
 def test_the_sphere_search_is_as_good_as_many_local_ones(name):
-    outcome = solve(GLOBAL[name], LEADER)
-    assert (outcome.converged, outcome.certificate.optimality) == (True, "global_search")
-    assert outcome.learner_cost == pytest.approx(brute_force(GLOBAL[name]), rel=1e-8)
+    result = solve(GLOBAL[name], LEADER)
+    assert (result.converged, result.certificate.optimality) == (True, "global_search")
+    assert result.learner_cost == pytest.approx(brute_force(GLOBAL[name]), rel=1e-8)
 
 
 @pytest.mark.parametrize("intercept", [False, True])
 def test_the_least_squares_game_is_proved(intercept):
     game = plain_game(l2=0.0, prior=Point(2.0), intercept=intercept)
-    outcome = solve(game, LEADER)
-    assert outcome.certificate.optimality == "proved_global"
-    assert outcome.learner_cost == pytest.approx(brute_force(game), rel=1e-8)
+    result = solve(game, LEADER)
+    assert result.certificate.optimality == "proved_global"
+    assert result.learner_cost == pytest.approx(brute_force(game), rel=1e-8)
 
 
 def test_a_cost_without_a_minimum_is_explained():
     game = plain_game(l2=0.0)
-    outcome = solve(replace(game, target=game.y), LEADER)
-    assert not outcome.converged
-    assert "no_minimum" in [notice.code for notice in outcome.notices]
+    result = solve(replace(game, target=game.y), LEADER)
+    assert not result.converged
+    assert "no_minimum" in [notice.code for notice in result.notices]
 
 
 @pytest.mark.parametrize("loss", ["squared", "logistic", "smooth_hinge"])
 @pytest.mark.parametrize("constraint", ["budget", "box", "ball"])
 def test_under_constraints_it_beats_bayes_nash_and_reports_its_own_gap(loss, constraint):
     game = rich_game(loss, constraint=CONSTRAINTS[constraint])
-    outcome, referee = solve(game, LEADER), Referee(game)
-    cost, gap = referee.nash_gap(referee.theta(outcome.model))
-    assert (outcome.converged, outcome.certificate.optimality) == (True, "local")
-    assert outcome.learner_cost == pytest.approx(cost, rel=1e-10)
-    assert outcome.certificate.nash_gap == pytest.approx(gap, rel=1e-6)
+    result, referee = solve(game, LEADER), Referee(game)
+    cost, gap = referee.nash_gap(referee.theta(result.model))
+    assert (result.converged, result.certificate.optimality) == (True, "local")
+    assert result.learner_cost == pytest.approx(cost, rel=1e-10)
+    assert result.certificate.nash_gap == pytest.approx(gap, rel=1e-6)
     assert cost < solve(game, Settings()).learner_cost
 
 
@@ -97,9 +97,9 @@ def test_a_minimum_in_a_corner_is_found_and_only_there_is_the_residual_small():
         constraint=Budget(0.8),
         l2=0.01,
     )
-    outcome = solve(game, LEADER)
-    assert outcome.converged
-    assert (outcome.model.weights[0], outcome.learner_cost) == pytest.approx((2, 0.2), rel=1e-9)
-    objective = Landscape(Arena.for_solving(game)).objective("stackelberg")
+    result = solve(game, LEADER)
+    assert result.converged
+    assert (result.model.weights[0], result.learner_cost) == pytest.approx((2, 0.2), rel=1e-9)
+    objective = SmoothProblem(ScaledGame.for_solving(game)).objective("stackelberg")
     assert objective(np.array([2.0])).residual > 0.01
     assert corner_residual(objective, objective(np.array([2 + 1e-7])), 1e-10) > 0.01

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from solvers.arena import Arena
 from solvers.errors import InvalidGame
 from solvers.fullspace.operator import Operator
 from solvers.game.constraints import Box, MatrixBall
 from solvers.game.losses import LOGISTIC
 from solvers.game.priors import Finite, Gamma
 from solvers.methods import pg_rbc
+from solvers.scaled_game import ScaledGame
 from solvers.settings import Settings
 from solvers.solve import check, solve
 from tests.support.paper import VARIANTS, Paper, full_game, small_game, variant_name
@@ -49,23 +49,23 @@ def algorithm_2(paper, first_gamma, updates, seed):
 
 def paper_example():
     """The logistic game on unit balls, with an adversary weak enough to prove it monotone."""
-    game = small_game(learner_loss=LOGISTIC, adversary_loss=LOGISTIC, learner_radius=1.0)
+    game = small_game(learner_loss=LOGISTIC, adversary="logistic", learner_radius=1.0)
     return replace(game, X=game.X / np.linalg.norm(game.X), constraint=MatrixBall(1.0))
 
 
 @BOTH
 @EVERY_VARIANT
 def test_iterates_are_the_papers(method, variant):
-    standardize = not isinstance(variant[1], MatrixBall)
+    standardize = variant[1] is None or variant[1].translation_invariant
     game = full_game(variant, learner_radius=0.15, standardize=standardize)
-    outcome = solve(game, Settings(method, step=0.1, max_iterations=12, seed=3))
+    result = solve(game, Settings(method, step=0.1, max_iterations=12, seed=3))
     paper = Paper(game)
     expected = algorithm_1(paper, 0.1, 12) if method == "prg_ie" else algorithm_2(paper, 0.1, 12, 3)
-    np.testing.assert_allclose(paper.theta(outcome.model), expected[0], atol=1e-12)
-    np.testing.assert_allclose(paper.matrices(outcome), expected[1], atol=1e-12)
+    np.testing.assert_allclose(paper.theta(result.model), expected[0], atol=1e-12)
+    np.testing.assert_allclose(paper.matrices(result), expected[1], atol=1e-12)
     np.testing.assert_allclose(paper.project(expected[1]), expected[1], atol=1e-12)
-    assert (outcome.strategy.matrices[..., 2] == game.X[:, 2]).all()
-    assert (outcome.iterations, outcome.stop_reason) == (12, "max_iterations")
+    assert (result.strategy.matrices[..., 2] == game.X[:, 2]).all()
+    assert (result.iterations, result.stop_reason) == (12, "max_iterations")
 
 
 # Every third variant takes in each pair of losses and each constraint.
@@ -77,8 +77,8 @@ def test_both_reach_the_point_that_path_does_on_monotone_games(variant):
     moved = paper.best_matrices(theta)
     assert paper.least_eigenvalue(theta, moved) > 0
     for method, step, updates in ("prg_ie", 0.06, 2500), ("pg_rbc", None, 2000):
-        outcome = solve(game, Settings(method, step=step, max_iterations=updates))
-        answer = paper.theta(outcome.model), paper.matrices(outcome)
+        result = solve(game, Settings(method, step=step, max_iterations=updates))
+        answer = paper.theta(result.model), paper.matrices(result)
         left = paper.squared_distance(answer, (theta, moved))
         assert left < 1e-4 * paper.squared_distance(paper.start(), (theta, moved)), method
 
@@ -92,7 +92,10 @@ def test_the_mean_squared_error_of_pg_rbc_falls_as_one_over_t():
     moved = paper.best_matrices(theta)
     details = solve(game, Settings("pg_rbc", max_iterations=1)).details
     assert details["strong_monotonicity_source"] == "bound"
-    operator, errors = Operator(Arena.for_solving(game, literal=True)), np.zeros(len(times))
+    operator, errors = (
+        Operator(ScaledGame.for_solving(game, keep_origin=True)),
+        np.zeros(len(times)),
+    )
     for seed in range(20):
         iterates = pg_rbc.iterates(operator, 2 * details["step"], np.inf, seed)
         for t, (w, sigma) in enumerate(islice(iterates, times[-1] + 1)):
@@ -116,8 +119,8 @@ def test_pg_rbc_reads_a_bounded_number_of_matrices_a_step_tracing_included(atoms
 
     monkeypatch.setattr(Operator, "scores", counted)
     game = small_game(prior=Finite(np.linspace(0.1, 1, atoms), np.ones(atoms)))
-    outcome = solve(game, Settings("pg_rbc", max_iterations=1700))
-    assert len(outcome.trace.iteration) > 3
+    result = solve(game, Settings("pg_rbc", max_iterations=1700))
+    assert len(result.trace.iteration) > 3
     # The start and the certificate read each matrix three times in all.
     assert sum(read) <= 1.5 * 1700 + 3 * atoms
 
@@ -135,22 +138,22 @@ def test_default_steps_follow_from_the_reported_constants():
 
 
 def test_a_run_that_meets_its_tolerance_stops_and_is_converged():
-    outcome = solve(paper_example(), Settings("prg_ie", step=0.2, tolerance=0.02))
-    assert outcome.converged and outcome.iterations < 2_000
-    assert outcome.certificate.residual <= 0.02
+    result = solve(paper_example(), Settings("prg_ie", step=0.2, tolerance=0.02))
+    assert result.converged and result.iterations < 2_000
+    assert result.certificate.residual <= 0.02
 
 
 @BOTH
 @pytest.mark.parametrize("step", [30.0, 1e6, 1e300])
 def test_divergence_is_reported_with_the_last_finite_iterate(method, step):
     game = small_game(intercept=True)
-    outcome = solve(game, Settings(method, step=step))
-    assert (outcome.stop_reason, outcome.converged) == ("diverged", False)
-    assert "solver.step" in outcome.notices[0].message
-    again = solve(game, Settings(method, step=step, max_iterations=outcome.iterations))
-    np.testing.assert_array_equal(outcome.model.weights, again.model.weights)
-    np.testing.assert_array_equal(outcome.strategy.matrices, again.strategy.matrices)
-    assert np.isfinite(outcome.strategy.matrices).all() and np.isfinite(outcome.learner_cost)
+    result = solve(game, Settings(method, step=step))
+    assert (result.stop_reason, result.converged) == ("diverged", False)
+    assert "solver.step" in result.notices[0].message
+    again = solve(game, Settings(method, step=step, max_iterations=result.iterations))
+    np.testing.assert_array_equal(result.model.weights, again.model.weights)
+    np.testing.assert_array_equal(result.strategy.matrices, again.strategy.matrices)
+    assert np.isfinite(result.strategy.matrices).all() and np.isfinite(result.learner_cost)
 
 
 @BOTH
@@ -183,8 +186,8 @@ def test_sparse_data_gives_the_same_iterates(method):
 )
 def test_without_an_adversary_they_approach_the_ordinary_fit(method, changes):
     step = 0.1 if method == "prg_ie" else None
-    outcome = solve(small_game(**changes), Settings(method, step=step, max_iterations=1500))
-    np.testing.assert_allclose(outcome.model.weights, outcome.ordinary.weights, atol=2e-3)
+    result = solve(small_game(**changes), Settings(method, step=step, max_iterations=1500))
+    np.testing.assert_allclose(result.model.weights, result.ordinary.weights, atol=2e-3)
 
 
 @BOTH

@@ -13,21 +13,21 @@ from solvers.game.priors import Gamma, Normal, Point
 from solvers.methods import path
 from solvers.settings import Settings
 from solvers.solve import solve
-from tests.support.arenas import CONSTRAINTS, GAMMA, plain_game, rich_game
+from tests.support.solver_games import CONSTRAINTS, GAMMA, plain_game, rich_game
 
 
 def certified(game, **settings):
-    outcome = solve(game, Settings(**settings))
+    result = solve(game, Settings(**settings))
     referee = Referee(game)
-    cost, gap = referee.nash_gap(referee.theta(outcome.model))
-    assert outcome.converged
-    assert max(gap, outcome.certificate.nash_gap) < 1e-12
-    assert outcome.learner_cost == pytest.approx(cost, rel=1e-8, abs=1e-20)
-    return outcome
+    cost, gap = referee.nash_gap(referee.theta(result.model))
+    assert result.converged
+    assert max(gap, result.certificate.nash_gap) < 1e-12
+    assert result.learner_cost == pytest.approx(cost, rel=1e-8, abs=1e-20)
+    return result
 
 
-def codes(outcome):
-    return [notice.code for notice in outcome.notices]
+def codes(result):
+    return [notice.code for notice in result.notices]
 
 
 @pytest.mark.parametrize("suite", ["path", "constrained"])
@@ -52,9 +52,9 @@ def test_hard_games_of_the_sweep(name):
 @pytest.mark.parametrize("radius", [None, 0.3])
 def test_every_option_at_once(constraint, radius):
     game = rich_game("logistic", constraint=CONSTRAINTS[constraint], learner_radius=radius)
-    outcome = certified(replace(game, standardize=True, relative_prior=True))
+    result = certified(replace(game, standardize=True, relative_prior=True))
     if radius:
-        assert np.linalg.norm(outcome.model.weights * game.X.std(0)) == pytest.approx(radius)
+        assert np.linalg.norm(result.model.weights * game.X.std(0)) == pytest.approx(radius)
 
 
 @pytest.mark.parametrize("absent", [{"prior": Point(0.0)}, {"feature_costs": np.inf}, {"share": 0}])
@@ -91,10 +91,10 @@ def test_awkward_games(name):
 def test_collinear_and_constant_columns_without_a_penalty(standardize):
     game = plain_game(l2=0.0, intercept=True, standardize=standardize)
     game = replace(game, X=np.column_stack([game.X, game.X[:, 0], np.full(24, 0.1)]))
-    outcome = certified(game)
+    result = certified(game)
     least_norm = LinearRegression().fit(game.X, game.y).coef_
-    np.testing.assert_allclose(outcome.ordinary.weights, least_norm, atol=1e-9)
-    assert outcome.model.weights[0] == pytest.approx(outcome.model.weights[4], abs=1e-7)
+    np.testing.assert_allclose(result.ordinary.weights, least_norm, atol=1e-9)
+    assert result.model.weights[0] == pytest.approx(result.model.weights[4], abs=1e-7)
 
 
 def test_it_ends_where_tiny_steps_from_the_ordinary_fit_end():
@@ -190,11 +190,11 @@ def test_overflow_is_an_error(method, field):
 @pytest.mark.parametrize("limit", [{"max_iterations": 1}, {"time_limit": 1e-9}])
 def test_a_limit_returns_weights_with_their_true_gap(limit):
     game = plain_game(learner="logistic", prior=Point(20.0))
-    outcome, referee = solve(game, Settings(**limit)), Referee(game)
-    assert (outcome.converged, outcome.stop_reason) == (False, *limit)
-    assert "not_converged" in codes(outcome)
-    gap = referee.nash_gap(referee.theta(outcome.model))[1]
-    assert outcome.certificate.nash_gap == pytest.approx(gap, rel=1e-8)
+    result, referee = solve(game, Settings(**limit)), Referee(game)
+    assert (result.converged, result.stop_reason) == (False, *limit)
+    assert "not_converged" in codes(result)
+    gap = referee.nash_gap(referee.theta(result.model))[1]
+    assert result.certificate.nash_gap == pytest.approx(gap, rel=1e-8)
 
 
 def test_warnings_about_the_game():

@@ -1,0 +1,69 @@
+"""The moved rows of one best response, in the user's units."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.reduced.evaluator import AttackSummary
+from solvers.scaled_game import ScaledGame
+
+
+class Attack(ABC):
+    # Where the moved matrix is X + outer(amounts, direction), those two.
+    rank_one: tuple[Array, Array] | None = None
+
+    def __init__(self, scaled: ScaledGame, summary: AttackSummary) -> None:
+        self._design = scaled.design
+        self.scores_before, self.scores_after = summary.scores_before, summary.scores_after
+
+    @abstractmethod
+    def rows(self, start: int, stop: int) -> Array:
+        """Dense moved rows."""
+
+    @abstractmethod
+    def shift_moments(self) -> tuple[Array, Array]:
+        """The mean and the root mean square, over rows, of each feature's change."""
+
+    def unmoved_rows(self, start: int, stop: int) -> Array:
+        """Dense, and not to be written to."""
+        rows = self._design.X[start:stop]
+        return np.asarray(rows.toarray() if self._design.sparse else rows)
+
+
+class RankOneAttack(Attack):
+    """Row i moves by −amounts[i] · v."""
+
+    def __init__(
+        self, scaled: ScaledGame, summary: AttackSummary, amounts: Array, v: Array
+    ) -> None:
+        super().__init__(scaled, summary)
+        self._amounts, self._direction = amounts, -v[: scaled.design.m] * scaled.design.spread
+        self.rank_one = self._amounts, self._direction
+
+    def rows(self, start: int, stop: int) -> Array:
+        moved = np.outer(self._amounts[start:stop], self._direction)
+        moved += self.unmoved_rows(start, stop)
+        return moved
+
+    def shift_moments(self) -> tuple[Array, Array]:
+        amounts, direction = self._amounts, self._direction
+        root_mean_square = np.sqrt(amounts @ amounts / len(amounts))
+        return amounts.mean() * direction + 0.0, root_mean_square * np.abs(direction)
+
+
+class DenseAttack(Attack):
+    """Each cell moves by its entry of `shifts` (n, p), which is in the solver's coordinates."""
+
+    def __init__(self, scaled: ScaledGame, summary: AttackSummary, shifts: Array) -> None:
+        super().__init__(scaled, summary)
+        self._shifts = shifts[:, : scaled.design.m] * scaled.design.spread
+        self._bounds = scaled.game.feasible_set.bounds
+
+    def rows(self, start: int, stop: int) -> Array:
+        moved = self.unmoved_rows(start, stop) + self._shifts[start:stop]
+        # Changing units can leave a cell a rounding error outside its box.
+        return np.asarray(np.clip(moved, *self._bounds))
+
+    def shift_moments(self) -> tuple[Array, Array]:
+        return self._shifts.mean(axis=0), np.sqrt((self._shifts**2).mean(axis=0))

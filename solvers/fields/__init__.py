@@ -1,1 +1,0 @@
-"""The learner's first-order conditions as functions of its parameters alone."""

@@ -1,0 +1,80 @@
+"""Certifies an answer that comes with the adversary's own matrices."""
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.certificate import Certified, certify, learner_gap, share_of_cost
+from solvers.fullspace.operator import Operator
+from solvers.outcome import Certificate, Strategy
+from solvers.reduced.evaluator import AttackSummary
+from solvers.reduced.problem import ReducedProblem
+from solvers.reduced.smooth import SmoothProblem
+
+# A difference of two of the adversary's costs below this share of them is rounding.
+_COST_NOISE = 1e-14
+
+
+def certify_matrices(
+    reduced: ReducedProblem, operator: Operator, theta: Array, moved: Array, tolerance: float
+) -> Certified:
+    """Costs and gaps are those of the given prior, with each matrix serving its stratum of c."""
+    best = certify(reduced, theta, "bayes_nash", tolerance)
+    objective = operator.learner_objective(moved)
+    point, summary = objective(theta), _summary(operator, theta, moved)
+    gap, cost = learner_gap(point, lambda: objective), summary.adversary_cost
+    adversary_gap = _saving(cost, best.summary.adversary_cost)
+    # Where the adversary's whole cost is rounding, so is its gap.
+    floor = 1e-30 * operator.costs @ (operator.unmoved**2).sum(axis=0)
+    nash_gap = max(share_of_cost(gap, point), adversary_gap / cost if cost > floor else 0.0)
+    error = best.certificate.integration_error
+    if reduced.scaled.distribution.continuous:
+        error += _discretisation_error(reduced, operator, theta, best.summary.adversary_cost)
+    certificate = Certificate(gap, adversary_gap, nash_gap, operator.residual(theta, moved), error)
+    return Certified(certificate, float(point.cost), summary)
+
+
+def strategy_of(operator: Operator, moved: Array) -> Strategy:
+    """The matrices in the user's units."""
+    design, movable = operator.scaled.design, operator.movable
+    rows = design.X.toarray() if design.sparse else design.X
+    matrices = np.tile(np.asarray(rows, float), (len(moved), 1, 1))
+    for atoms in operator.pieces():
+        matrices[atoms, :, movable] += (moved[atoms] - operator.unmoved) * design.spread[movable]
+    # Changing units can leave a cell a rounding error outside its box.
+    np.clip(matrices, *operator.scaled.game.feasible_set.bounds, out=matrices)
+    return Strategy(matrices, operator.probabilities)
+
+
+def _summary(operator: Operator, theta: Array, moved: Array) -> AttackSummary:
+    game, design = operator.scaled.game, operator.scaled.design
+    cost, error, shifts = 0.0, 0.0, np.zeros((design.n, design.p))
+    for atoms in operator.pieces():
+        mass, changes = operator.probabilities[atoms], moved[atoms] - operator.unmoved
+        scores = operator.scores(theta, moved[atoms])
+        missing = operator.c[atoms] * game.adversary_loss.value(scores, game.target)
+        cost += mass @ (missing + changes**2 @ operator.costs).sum(axis=1)
+        errors = (
+            (scores > 0) != (game.y > 0) if game.learner_loss.margin else (scores - game.y) ** 2
+        )
+        error += mass @ errors.mean(axis=1)
+        shifts[:, operator.movable] += np.tensordot(mass, changes, 1)
+    before = design.scores(theta)
+    return AttackSummary(float(cost), float(error), before, before + shifts @ theta, shifts=shifts)
+
+
+def _discretisation_error(
+    reduced: ReducedProblem, operator: Operator, theta: Array, least_cost: float
+) -> float:
+    """How far the strata shift the learner's gradient, or the adversary's best matrices."""
+    evaluator = SmoothProblem(
+        reduced.scaled.with_distribution(operator.distribution), shortcuts=False
+    ).fine
+    reference = reduced.objective("bayes_nash")(theta)
+    learner = reference.relative(evaluator.at(theta, "bayes_nash").gradient - reference.gradient)
+    cost = evaluator.summary(theta).adversary_cost
+    # The adversary's cost is quadratic in the error of its matrices.
+    return max(learner, float(np.sqrt(_saving(cost, least_cost) / cost)) if cost > 0 else 0.0)
+
+
+def _saving(cost: float, least: float) -> float:
+    return float(min(cost - least, cost)) if cost - least > _COST_NOISE * cost else 0.0

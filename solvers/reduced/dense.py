@@ -1,0 +1,187 @@
+"""A box or a matrix ball, summed over the moved rows themselves.
+
+For each row and value of c, with f = freedom · v, a change of θ changes the score by
+score_s · (x̄ − a f)·dθ. A ball adds one term for each atom, since its multiplier ν follows θ too.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Array, take_rows
+from solvers.linalg.curvature import sum_of_products
+from solvers.reduced.evaluator import (
+    AttackSummary,
+    Evaluation,
+    Goal,
+    Linearization,
+    Objective,
+    slope_squares,
+)
+from solvers.reduced.fixed import moved_objective
+from solvers.reduced.multiplier import Multiplier
+from solvers.response.moved_rows import MovedRows, Response
+from solvers.response.reaction import adversary_costs
+from solvers.scaled_game import ScaledGame
+
+_MOST_KEPT_CELLS = 20_000_000
+
+
+class _WeightedLoss(NamedTuple):
+    """The learner's loss on some cells; all are (K, r), and times the cells' weights."""
+
+    block: MovedRows
+    value: Array
+    squares: Array
+    slope: Array
+    curvature: Array
+
+
+class DenseEvaluator:
+    def __init__(self, scaled: ScaledGame, respond: Response) -> None:
+        self._scaled, self._respond = scaled, respond
+
+    def at(self, theta: Array, goal: Goal, tau: float = 1.0) -> Evaluation:
+        if goal == "refit":
+            return self.against_response_to(theta)(theta)
+        scaled, leads = self._scaled, goal == "stackelberg"
+        cost, squares, gradient = 0.0, 0.0, np.zeros_like(theta)
+        parts = _CachedBlocks(lambda: self._respond(theta, tau))
+        for block in parts():
+            part = self._weighted_loss(block)
+            cost += part.value.sum()
+            if leads:
+                squares += (part.squares * block.reaction.score_s**2).sum()
+                gradient += self._leader_gradient(theta, part)
+            else:
+                squares += part.squares.sum()
+                gradient += np.tensordot(part.slope, block.moved, 2)
+
+        def linearize() -> Linearization:
+            diagonal, tau_derivative = 2 * scaled.penalty, np.zeros_like(theta)
+            terms = self._leader_terms if leads else self._nash_terms
+            pairs = (
+                pair
+                for c in parts()
+                for pair in terms(theta, self._weighted_loss(c), diagonal, tau_derivative)
+            )
+            return Linearization(sum_of_products(scaled.design, diagonal, pairs), tau_derivative)
+
+        return Evaluation.penalised(scaled, theta, cost, gradient, squares, linearize)
+
+    def against_response_to(self, theta: Array) -> Objective:
+        parts = _CachedBlocks(lambda: self._respond(theta, 1.0))
+        return moved_objective(self._scaled, lambda: ((c.rows, c.mass, c.moved) for c in parts()))
+
+    def summary(self, theta: Array) -> AttackSummary:
+        scaled, game, design = self._scaled, self._scaled.game, self._scaled.design
+        feature_costs = np.where(scaled.inverse_costs > 0, 1 / scaled.inverse_costs, 0)
+        mean_c = np.broadcast_to(scaled.distribution.moments()[0], design.n)
+        cost, error, shifts = 0.0, 0.0, np.zeros((design.n, design.p))
+        for block in self._respond(theta, 1.0):
+            rows, moved, mass = block.rows, block.reaction, block.mass
+            change = block.moved - block.unmoved
+            shifts[rows] += np.einsum(
+                "kr,krp->rp", np.broadcast_to(mass, moved.score.shape), change
+            )
+            cost += (mass * (change**2 @ feature_costs)).sum()
+            # Under a ball the cells hold only some of the atoms, and no tail is missing.
+            whole = mean_c[rows] if block.binding is None else 0.0
+            target, y = game.target[rows], game.y[rows]
+            cost += adversary_costs(game.adversary_loss, moved, block.c, mass, target, whole).sum()
+            margin = game.learner_loss.margin
+            errors = (moved.score > 0) != (y > 0) if margin else (moved.score - y) ** 2
+            error += (mass * errors).sum()
+        scores = design.scores(theta)
+        return AttackSummary(cost, error / design.n, scores, scores + shifts @ theta, shifts=shifts)
+
+    def _weighted_loss(self, block: MovedRows) -> _WeightedLoss:
+        loss, y = self._scaled.game.learner_loss, self._scaled.game.y[block.rows]
+        scores = block.reaction.score
+        weights = block.mass * take_rows(self._scaled.row_weights, block.rows)
+        slope, curvature = loss.derivatives(scores, y)
+        terms = loss.value(scores, y), slope_squares(loss, slope, curvature, y), slope, curvature
+        return _WeightedLoss(
+            block, *(np.broadcast_to(weights * term, scores.shape) for term in terms)
+        )
+
+    def _directions(self, theta: Array, block: MovedRows) -> tuple[Array, Array]:
+        """f and x̄ − a f, both (K, r, p)."""
+        free = np.broadcast_to(
+            block.freedom * (self._scaled.inverse_costs * theta), block.moved.shape
+        )
+        return free, block.moved - block.reaction.amount[..., None] * free
+
+    def _leader_gradient(self, theta: Array, part: _WeightedLoss) -> Array:
+        block = part.block
+        free, lever = self._directions(theta, block)
+        slope = part.slope * block.reaction.score_s
+        gradient = np.tensordot(slope, lever, 2)
+        if block.binding is not None:
+            multiplier = Multiplier(block, self._scaled.inverse_costs, free, lever)
+            gradient += multiplier.on_leader_cost(slope) @ multiplier.by_theta
+        return gradient
+
+    def _nash_terms(
+        self, theta: Array, part: _WeightedLoss, diagonal: Array, tau_derivative: Array
+    ) -> Iterator[tuple[Array, Array]]:
+        """Pairs for the Jacobian; adds to `diagonal` and `tau_derivative`."""
+        block, moved, inverse_costs = part.block, part.block.reaction, self._scaled.inverse_costs
+        free, lever = self._directions(theta, block)
+        on_moved, on_free = part.curvature * moved.score_s, part.slope * moved.amount_s
+        left = on_moved[..., None] * block.moved - on_free[..., None] * free
+        yield left, lever
+        diagonal -= inverse_costs * _summed(part.slope * moved.amount, block.freedom)
+        growth = moved.amount * moved.score_s
+        tau_derivative -= np.tensordot(part.curvature * block.rho * growth, block.moved, 2)
+        tau_derivative -= np.tensordot(part.slope * growth, free, 2)
+        if block.binding is not None:
+            multiplier = Multiplier(block, self._scaled.inverse_costs, free, lever)
+            by_multiplier = multiplier.on_nash_gradient(part.slope, left)
+            yield by_multiplier, multiplier.by_theta
+            tau_derivative += multiplier.by_log_tau @ by_multiplier
+
+    def _leader_terms(
+        self, theta: Array, part: _WeightedLoss, diagonal: Array, tau_derivative: Array
+    ) -> Iterator[tuple[Array, Array]]:
+        """Pairs for the Hessian; adds to `diagonal`."""
+        block, moved, inverse_costs = part.block, part.block.reaction, self._scaled.inverse_costs
+        free, lever = self._directions(theta, block)
+        slope = part.slope * moved.score_s
+        bend = part.curvature * moved.score_s**2 + part.slope * moved.score_ss
+        cross = (2 * slope * moved.amount_s)[..., None] * free
+        yield bend[..., None] * lever - cross, lever
+        yield -lever, cross
+        diagonal -= 2 * inverse_costs * _summed(slope * moved.amount, block.freedom)
+        if block.binding is not None:
+            yield from Multiplier(block, inverse_costs, free, lever).leader_terms(
+                slope, bend, diagonal
+            )
+
+
+class _CachedBlocks:
+    """Blocks that are kept for the next pass if they are few, and worked out again if not."""
+
+    def __init__(self, make: Callable[[], Iterator[MovedRows]]) -> None:
+        self._make = make
+        self._kept: list[MovedRows] | None = None
+
+    def __call__(self) -> Iterator[MovedRows]:
+        if self._kept is not None:
+            yield from self._kept
+            return
+        kept, size = [], 0
+        for block in self._make():
+            size += block.moved.size
+            if size <= _MOST_KEPT_CELLS:
+                kept.append(block)
+            yield block
+        if size <= _MOST_KEPT_CELLS:
+            self._kept = kept
+
+
+def _summed(weights: Array, freedom: Array) -> Array:
+    if freedom.shape[1] == 1:
+        weights = weights.sum(axis=1, keepdims=True)
+    return np.tensordot(weights, freedom, 2)

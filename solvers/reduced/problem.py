@@ -1,0 +1,98 @@
+"""The game as a problem in θ alone, and the refinement of its quadrature."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.reduced.evaluator import Evaluation, Evaluator, Goal, Objective
+from solvers.reduced.squared import SquaredData
+from solvers.scaled_game import ScaledGame
+
+FINEST_LEVEL = 8
+
+
+class Integrated(NamedTuple):
+    point: Evaluation
+    # How far the gradient and the cost move, relatively, under twice the nodes and grid points.
+    error: float
+
+
+class ReducedProblem(ABC):
+    """The learner's problem with the adversary's best response put in. Each adversary has one."""
+
+    # Whether the response has corners, as a function of θ or of c.
+    nonsmooth = False
+    # Whether the leader's cost is known to be convex, so that a stationary point is the optimum.
+    convex = False
+    # Whether the response stays the same when columns of equal cost are rotated or empty ones go.
+    compressible = False
+
+    def __init__(self, scaled: ScaledGame) -> None:
+        self.scaled = scaled
+        self.level = scaled.distribution.first_level + 1
+        self._evaluators: dict[tuple[int, bool], Evaluator] = {}
+        self._last: dict[tuple[Goal, int], Evaluation] = {}
+
+    @abstractmethod
+    def make_evaluator(self, level: int, coarse: bool) -> Evaluator:
+        """For one level of the quadrature. A coarse one may give up digits for speed."""
+
+    def with_game(self, scaled: ScaledGame) -> "ReducedProblem":
+        """The same game under a scaled prior, with the quadrature back at its first level."""
+        return type(self)(scaled)
+
+    @cached_property
+    def squared(self) -> SquaredData | None:
+        """The Gram matrices, where both losses are squared and these stand for the rows."""
+        return None
+
+    @property
+    def approximate(self) -> bool:
+        """Whether a higher level can change what an evaluator says."""
+        return self.scaled.distribution.continuous
+
+    @property
+    def coarse(self) -> Evaluator:
+        """Quick and good to a few digits, for finding the way."""
+        cheap = self.squared is not None
+        return self._evaluator(self.scaled.distribution.first_level + cheap, coarse=True)
+
+    @property
+    def fine(self) -> Evaluator:
+        return self._evaluator(self.level, coarse=False)
+
+    def objective(self, goal: Goal) -> Objective:
+        """The fine evaluator for the given prior, at whatever the level is when it is called."""
+        return lambda theta: self._point(theta, goal, self.level)
+
+    def integrate(self, theta: Array, goal: Goal, target: float) -> Integrated:
+        """Evaluate at θ, raising the level until the error is below `target` or stays put."""
+        point = self._point(theta, goal, self.level)
+        if not self.approximate:
+            return Integrated(point, 0.0)
+        errors = [np.inf, np.inf]
+        while True:
+            finer = self._point(theta, goal, self.level + 1)
+            error = finer.relative(finer.gradient - point.gradient)
+            if finer.cost > 0:
+                error = max(error, abs(finer.cost - point.cost) / max(finer.cost, finer.size**2))
+            only_rounding = errors[-2] / 4 < error < 1e-7
+            if not target < error < np.inf or only_rounding or self.level + 1 >= FINEST_LEVEL:
+                return Integrated(point, error)
+            point = finer
+            errors.append(error)
+            self.level += 1
+
+    def _point(self, theta: Array, goal: Goal, level: int) -> Evaluation:
+        last = self._last.get((goal, level))
+        if last is None or last.theta is not theta:
+            last = self._last[goal, level] = self._evaluator(level, coarse=False).at(theta, goal)
+        return last
+
+    def _evaluator(self, level: int, coarse: bool) -> Evaluator:
+        if (level, coarse) not in self._evaluators:
+            self._evaluators[level, coarse] = self.make_evaluator(level, coarse)
+        return self._evaluators[level, coarse]

@@ -1,0 +1,66 @@
+"""The reduced problem against a smooth loss: picks the fastest evaluator that fits the game."""
+
+from functools import cached_property
+
+from solvers.game.groups import Groups, group_rows
+from solvers.game.losses import SQUARED
+from solvers.reduced.dense import DenseEvaluator
+from solvers.reduced.evaluator import Evaluator
+from solvers.reduced.problem import ReducedProblem
+from solvers.reduced.rank_one import RankOneEvaluator
+from solvers.reduced.squared import SquaredData, SquaredEvaluator
+from solvers.response import dense_response
+from solvers.scaled_game import ScaledGame
+
+_MOST_GROUPS = 8
+
+
+class SmoothProblem(ReducedProblem):
+    compressible = True
+
+    def __init__(self, scaled: ScaledGame, shortcuts: bool = True) -> None:
+        """Without `shortcuts` there are no Gram matrices and no tables: the plain path."""
+        super().__init__(scaled)
+        game, self._shortcuts = scaled.game, shortcuts
+        self.nonsmooth = game.constraint is not None or bool(game.adversary_loss.kinks)
+        self._smooth = not self.nonsmooth and not game.learner_loss.kinks
+
+    def with_game(self, scaled: ScaledGame) -> "SmoothProblem":
+        problem = SmoothProblem(scaled, self._shortcuts)
+        problem.squared = self.squared  # the sums over rows carry over
+        return problem
+
+    @cached_property
+    def squared(self) -> SquaredData | None:
+        game = self.scaled.game
+        both = game.learner_loss is SQUARED and game.adversary_loss is SQUARED
+        if not (self._shortcuts and both and game.constraint is None):
+            return None
+        groups = group_rows(self.scaled.distribution.row_parameters(), _MOST_GROUPS)
+        return None if groups is None else SquaredData(self.scaled, groups)
+
+    @property
+    def approximate(self) -> bool:
+        return super().approximate or self._table_groups(coarse=False) is not None
+
+    def make_evaluator(self, level: int, coarse: bool) -> Evaluator:
+        scaled = self.scaled
+        if not scaled.game.feasible_set.rank_one:
+            return DenseEvaluator(scaled, dense_response(scaled, level, split=not coarse))
+        if self.squared is not None:
+            return SquaredEvaluator(scaled, self.squared, level, coarse)
+        return RankOneEvaluator(
+            scaled, level, not (coarse or self._smooth), self._table_groups(coarse)
+        )
+
+    def _table_groups(self, coarse: bool) -> Groups | None:
+        worthwhile = self._shortcuts and self.scaled.distribution.node_count(1) >= 8
+        usable = self._smooth or (coarse and not self.nonsmooth)
+        return self._alike if worthwhile and usable and self.squared is None else None
+
+    @cached_property
+    def _alike(self) -> Groups | None:
+        game = self.scaled.game
+        return group_rows(
+            [game.y, game.target, *self.scaled.distribution.row_parameters()], _MOST_GROUPS
+        )

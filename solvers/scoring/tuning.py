@@ -1,0 +1,56 @@
+"""Chooses a penalty by cross-validation within the training rows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from solvers.errors import InvalidGame
+from solvers.game.game import Game
+from solvers.outcome import Model
+from solvers.scoring.draws import attacked_scores, clean_scores, draw_costs
+from solvers.scoring.holdout import as_part_of
+
+FOLDS = 5
+_DRAWS = 100
+
+
+def choose_l2(
+    game: Game,
+    candidates: Sequence[float],
+    fit: Callable[[Game], Model],
+    seed: Sequence[int],
+    *,
+    expects_attack: bool,
+) -> float:
+    """The candidate with the least learner's loss on held-out rows; the first, among equals.
+
+    With `expects_attack` those rows answer the model, under the prior of `game`.
+    """
+    n = len(game.y)
+    if len(candidates) == 1:
+        return candidates[0]
+    if n < FOLDS:
+        raise InvalidGame("l2", f"Tuning l2 takes at least {FOLDS} training rows. Give one value.")
+    fold_of = np.random.default_rng(seed).permutation(n) % FOLDS
+    losses = np.zeros(len(candidates))
+    for fold in range(FOLDS):
+        kept, held = (
+            as_part_of(game.take(np.flatnonzero(rows)), n)
+            for rows in (fold_of != fold, fold_of == fold)
+        )
+        for at, l2 in enumerate(candidates):
+            losses[at] += _loss(held, fit(replace(kept, l2=l2)), [*seed, fold], expects_attack)
+    return candidates[int(np.argmin(np.where(np.isnan(losses), np.inf, losses)))]
+
+
+def _loss(game: Game, model: Model, seed: Sequence[int], attacked: bool) -> float:
+    total, draws = 0.0, 0
+    with np.errstate(all="ignore"):
+        blocks = iter([clean_scores(game, model)[None, None]])
+        if attacked:
+            blocks = attacked_scores(game, model, [model], draw_costs(game, _DRAWS, seed))
+        for (scores,) in blocks:
+            total += float((game.learner_weights * game.learner_loss.value(scores, game.y)).sum())
+            draws += len(scores)
+    return total / draws
