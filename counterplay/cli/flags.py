@@ -90,7 +90,7 @@ _GAME: dict[str, dict[str, tuple[str, str, dict[str, Any]]]] = {
     },
 }
 _READING: dict[str, tuple[str, dict[str, Any]]] = {
-    "--format": ("csv, excel, parquet, arff, libsvm, npy, npz or json", {}),
+    "--format": ("csv, excel, parquet, arff, libsvm, npy, npz, json, stata or sas", {}),
     "--delimiter": ("between cells", {"metavar": "CHAR"}),
     "--quote": ("around cells", {"metavar": "CHAR"}),
     "--decimal": ("the decimal mark", {"metavar": "CHAR"}),
@@ -101,6 +101,7 @@ _READING: dict[str, tuple[str, dict[str, Any]]] = {
     "--missing-values": ("texts that mean a missing value", {**_NAMES, "metavar": "TEXTS"}),
     "--text-columns": ("columns to read as categories", _NAMES),
     "--keep-case": ("tell apart texts that differ only in case", _SWITCH),
+    "--row-names": ("whether rows begin with a cell that the header does not name", _SWITCH),
 }
 _POINTERS = {flag: entry[0] for flags in _GAME.values() for flag, entry in flags.items()}
 

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from counterplay.encoding import gaps, matrix
 from counterplay.encoding.alignment import ABSENT, Schema
+from counterplay.encoding.formats import Formats
 from counterplay.encoding.gaps import Missing
 from counterplay.errors import InvalidInput
 from counterplay.tables.columns import Column, Rows, TextColumn, recode, take
+from counterplay.tables.conventions import NumberFormat
 from counterplay.tables.matching import as_number, match_levels, match_names, suggest
 from counterplay.tables.names import NumberedNames, pack_names, take_names, unpack_names
 from counterplay.tables.packing import require_version
@@ -21,7 +23,7 @@ from counterplay.tables.wording import counted, listed, quoted
 from solvers.arrays import Array, Indices, Matrix
 from solvers.outcome import Notice
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 # X is built sparse when it would have more cells than this and nearly all are indicators.
 _MOST_DENSE_CELLS = 50_000_000
 
@@ -41,6 +43,7 @@ class Encoder:
     categories: Mapping[int, Sequence[str]]  # of each text source, by its index in the schema
     means: Array  # (m,) the training mean of each feature, which stands in for missing values
     missing: Missing
+    formats: Formats | None = None  # None if there was no table, or release 1 stored the model
 
     @classmethod
     def for_features(cls, names: Sequence[str]) -> "Encoder":
@@ -92,6 +95,22 @@ class Encoder:
         found = int(self.schema.align(table, pointer)[0][index])
         return found if found >= 0 else None
 
+    def number_format(self, column: int) -> NumberFormat:
+        """How the training table wrote a number column, given by its index in the schema."""
+        return (
+            NumberFormat() if self.formats is None else self.formats.conventions.format_of(column)
+        )
+
+    def reread(self, table: Table, pointer: str = "") -> tuple[Table, list[Notice]]:
+        """New rows, with their numbers and missing values read as the training table's were."""
+        if self._is_encoded(table):
+            return table, []
+        formats = self.formats or Formats(texts=dict.fromkeys(self.categories, ()))
+        found = self.schema.align(table, pointer)[0]
+        sizes = np.zeros(len(found))
+        sizes[self.schema.sources] = self.means[self._spans[self.schema.sources, 0]]
+        return formats.reread(table, found, sizes, pointer)
+
     def apply(
         self,
         table: Table,
@@ -140,6 +159,7 @@ class Encoder:
             "reserved": dict(self.schema.reserved),
             "categories": [[index, list(levels)] for index, levels in self.categories.items()],
             "missing": self.missing,
+            "formats": self.formats and self.formats.pack(),
         }
         return document, {"encoder_sources": self.schema.sources, "encoder_means": self.means}
 
@@ -155,7 +175,10 @@ class Encoder:
             reserved=document["reserved"],
         )
         means = np.asarray(arrays["encoder_means"])
-        return cls(schema, dict(document["categories"]), means, document["missing"])
+        formats = Formats.unpack(document["formats"]) if document.get("formats") else None
+        return cls(
+            schema, dict(document["categories"]), means, document["missing"], formats=formats
+        )
 
     @cached_property
     def _known(self) -> Sequence[str]:

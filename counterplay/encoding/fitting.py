@@ -8,6 +8,7 @@ import numpy as np
 from counterplay.encoding import gaps, matrix
 from counterplay.encoding.alignment import Schema
 from counterplay.encoding.encoder import Encoded, Encoder
+from counterplay.encoding.formats import Formats
 from counterplay.encoding.gaps import Missing
 from counterplay.errors import InvalidInput
 from counterplay.tables.columns import Rows, TextColumn
@@ -52,7 +53,7 @@ def fit_encoder(
 
     categories, means = _learn(table, sources, kept, counts)
     schema = Schema(table.names, table.named, table.indexed, sources, label_index, set_aside)
-    encoder = Encoder(schema, categories, means, missing)
+    encoder = Encoder(schema, categories, means, missing, formats=Formats.of(table))
     encoded = encoder.apply(table, rows=rows, labelled=True, pointer="/data/missing")
     return encoder, replace(encoded, warnings=[*table.notices, *notices, *encoded.warnings])
 

@@ -1,5 +1,6 @@
 """Rows that a fitted model has not seen, encoded as its training rows were."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,11 @@ from counterplay.errors import InvalidInput
 from counterplay.model.fitted import Fitted
 from counterplay.specs.bulk import is_sparse, to_matrix, to_numbers
 from counterplay.specs.fields import Fault, listed, name_cell, pointer_to, show_some
-from counterplay.specs.requests import PredictRequest
+from counterplay.specs.requests import AttackRequest, PredictRequest
 from counterplay.tables.arrays import from_arrays
 from counterplay.tables.columns import Column, is_missing
 from counterplay.tables.matching import match_names
+from counterplay.tables.restoring import with_empty_rows, with_header_as_row
 from counterplay.tables.table import Table
 from solvers.arrays import Matrix
 from solvers.outcome import Notice
@@ -50,7 +52,8 @@ def read_new_rows(fitted: Fitted, request: PredictRequest, table: Table | None) 
     if request.dataset is not None:
         if table is None:
             raise InvalidInput.at("/dataset", "There is no such dataset. Upload it first.")
-        return _encoded(fitted, table, "/dataset")
+        table, notices = _with_all_rows(fitted, request, table)
+        return _encoded(fitted, table, "/dataset", notices)
     if request.records is not None:
         return _from_records(fitted, request.records, "/records")
     if isinstance(X, list) and X and isinstance(X[0], dict):
@@ -71,6 +74,46 @@ def read_new_rows(fitted: Fitted, request: PredictRequest, table: Table | None) 
         detail = f"Has {matrix.shape[1]} columns, but the model has {len(names)} features"
         raise InvalidInput.at("/X", f"{detail}: {show_some(names)}. Give them in that order.")
     return NewRows(matrix, [], "/X")
+
+
+def _with_all_rows(
+    fitted: Fitted, request: PredictRequest, table: Table
+) -> tuple[Table, list[Notice]]:
+    """The table with the rows that only make sense to leave out of a training table."""
+    notices, encoder = [], fitted.encoder
+    if encoder is not None and _is_header_a_row(encoder, table):
+        table = with_header_as_row(table)
+        message = "The training table had no header, so the first row was taken as data."
+        notices.append(Notice("header_guessed", message))
+    if table.empty_rows:
+        rows = [before + at + 1 for at, before in enumerate(table.empty_rows)]
+        which = f"Rows with no values, counting from 1: {show_some(rows)}."
+        # An attack that goes by the rows' labels has no answer for a row without one.
+        if isinstance(request, AttackRequest) and _has_labels(encoder, request, table):
+            notices.append(
+                Notice("rows_skipped", f"{which} They have no label, and were left out.")
+            )
+        else:
+            table = with_empty_rows(table)
+            notices.append(Notice("empty_rows", f"{which} Each is answered as an average row."))
+    return table, notices
+
+
+def _is_header_a_row(encoder: Encoder, table: Table) -> bool:
+    if encoder.schema.named or not table.guessed_header:
+        return False
+    if max(match_names(table.names, encoder.schema.names)) >= 0:
+        return False
+    # Where all features are categories, a row of data has some of them.
+    known = [level for levels in encoder.categories.values() for level in levels]
+    has_free_text = len(encoder.categories) < len(encoder.sources)
+    return has_free_text or max(match_names(table.guessed_header, list(set(known)))) >= 0
+
+
+def _has_labels(encoder: Encoder | None, request: AttackRequest, table: Table) -> bool:
+    if request.y is not None:
+        return len(request.y) == table.rows
+    return encoder is not None and encoder.locate(table, str(encoder.label), "/dataset") is not None
 
 
 def _is_infinite(X: Matrix, row: Any, column: Any) -> bool:
@@ -127,7 +170,8 @@ def _from_sparse_records(
     return NewRows(X, notices, pointer, labels, encoder)
 
 
-def _encoded(fitted: Fitted, table: Table, pointer: str) -> NewRows:
+def _encoded(fitted: Fitted, table: Table, pointer: str, notices: Sequence[Notice] = ()) -> NewRows:
     encoder = fitted.encoder or Encoder.for_features(fitted.feature_names)
+    table, reread = encoder.reread(table, pointer)
     encoded = encoder.apply(table, pointer=pointer)
-    return NewRows(encoded.X, list(encoded.warnings), pointer, table, encoder)
+    return NewRows(encoded.X, [*notices, *reread, *encoded.warnings], pointer, table, encoder)

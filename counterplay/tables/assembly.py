@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,40 +11,38 @@ import pyarrow as pa
 
 from counterplay.errors import InvalidInput
 from counterplay.tables import numerals, spelling
+from counterplay.tables.cautions import cautions
 from counterplay.tables.columns import Column, TextColumn
-from counterplay.tables.matching import as_number
-from counterplay.tables.numerals import Mark, Numerals, Words
+from counterplay.tables.conventions import Mark
+from counterplay.tables.decimals import settle_decimals
+from counterplay.tables.grid import Grid
+from counterplay.tables.numerals import Numerals, Words
 from counterplay.tables.options import ReadOptions
 from counterplay.tables.packing import PackedLevels
 from counterplay.tables.roles import reason_to_leave_out
 from counterplay.tables.table import Table, count_missing
-from counterplay.tables.wording import MOST_LISTED, counted, listed, number_text, quoted
-from solvers.arrays import Array, Indices
+from counterplay.tables.wording import listed, quoted
+from solvers.arrays import Array
 from solvers.outcome import Notice
 
 # With more distinct values than this a column holds no categories, and is left as it came.
 _MOST_MERGED = 10_000
 _ROWS_WORTH_THREADS = 10_000
+# Warnings that do not hold for new rows, whose cells the model reads again.
+_UP_TO_THE_MODEL = {
+    "leading_zeros",
+    "missing_spelling",
+    "mixed_decimal_marks",
+    "numbers_as_text",
+    "percentages",
+    "spellings_merged",
+    "stray_words",
+    "thousands_separators",
+}
 
 
-def _row_number(row: int) -> str:
-    return f"row {row + 1}"
-
-
-@dataclass(eq=False)
-class Grid:
-    """Columns as a file has them: pyarrow arrays of strings, numbers, or coded strings."""
-
-    names: Sequence[str] | None
-    columns: Sequence[Any]
-    place: Callable[[int], str] = _row_number  # where a user finds a row, such as "line 7"
-    delimiter: str | None = None
-    decimal: Mark | None = None  # with which the columns that are numbers already were written
-    notices: list[Notice] = field(default_factory=list)
-
-
-def assemble(grid: Grid, options: ReadOptions) -> tuple[Table, Mark]:
-    """The table and its decimal mark. Warnings are added to `grid.notices`."""
+def assemble(grid: Grid, options: ReadOptions) -> Table:
+    """Warnings are added to `grid.notices`."""
     if not grid.columns or not len(grid.columns[0]):
         raise InvalidInput.at("", "The table has no rows of data.")
     given = [" ".join(name.strip(spelling.BLANKS).split()) for name in grid.names or ()]
@@ -53,15 +51,20 @@ def assemble(grid: Grid, options: ReadOptions) -> tuple[Table, Mark]:
     names = _unique_names(given, grid.notices)
     parsed, matrix = _parse_columns(grid, names, options)
     numbers = {index: item for index, item in enumerate(parsed) if isinstance(item, Numerals)}
-    decimal = _settle_decimals(grid, names, numbers, options.decimal)
-    if codes := [code for code in map(as_number, options.missing_values) if code is not None]:
+    conventions = settle_decimals(grid, names, numbers, options)
+    if codes := conventions.missing_codes:
         matrix[np.isin(matrix, codes)] = np.nan
     columns: dict[int, Column] = {index: item.values for index, item in numbers.items()}
     texts: dict[int, Column] = {}
     merged: dict[int, str] = {}
+    written = {}
     for index, item in enumerate(parsed):
+        cells = item.written
         if isinstance(item, Words):
             texts[index], merged[index] = _text_column(item, options.keep_case)
+            cells = cells or (item if merged[index] else None)
+        if cells:
+            written[index] = _text_column(cells, keep_case=True)[0]
     reasons = {
         index: reason_to_leave_out(given[index] if grid.names else None, column, index == 0)
         for index, column in sorted((columns | texts).items())
@@ -74,8 +77,12 @@ def assemble(grid: Grid, options: ReadOptions) -> tuple[Table, Mark]:
         named=grid.names is not None,
         strays={index: item.strays for index, item in numbers.items() if item.strays},
         left_out={index: reason for index, reason in reasons.items() if reason},
+        conventions=conventions,
+        written=written,
+        empty_rows=grid.empty_rows,
+        guessed_header=given if grid.is_header_guessed and not numbers else (),
     )
-    _report_words(grid, table, parsed)
+    grid.notices += cautions(table, parsed, grid.place)
     if examples := [text for index, text in merged.items() if text and not reasons[index]]:
         message = (
             "Spellings that differ only in case or spacing count as one category: "
@@ -85,7 +92,9 @@ def assemble(grid: Grid, options: ReadOptions) -> tuple[Table, Mark]:
     if percents := [quoted(names[index]) for index, item in numbers.items() if item.has_percent]:
         message = f"Percentages became fractions, 5% as 0.05, in {listed(percents, len(percents))}."
         grid.notices.append(Notice("percentages", message))
-    return table, decimal
+    if options.new_rows:
+        grid.notices[:] = [notice for notice in grid.notices if notice.code not in _UP_TO_THE_MODEL]
+    return table
 
 
 def _unique_names(given: Sequence[str], notices: list[Notice]) -> list[str]:
@@ -124,7 +133,7 @@ def _parse_columns(
             return numerals.to_words(cells, declared)
         if pa.types.is_primitive(cells.type):
             return None
-        return numerals.read_column(cells, missing, options.decimal)
+        return numerals.read_column(cells, missing, options.decimal or grid.assumed_decimal)
 
     def place(index: int) -> Numerals | Words:
         item = parsed[index]
@@ -160,57 +169,6 @@ def _copy_finite(cells: Any, values: Array, decimal: Mark | None) -> Numerals:
     return Numerals(values, marks, strays=strays)
 
 
-def _settle_decimals(
-    grid: Grid, names: list[str], numbers: dict[int, Numerals], option: Mark | None
-) -> Mark:
-    """Read 1.234 and 1,234 by the option, or else by their column, or else by the whole file."""
-    in_file = frozenset[Mark]().union(*(item.marks for item in numbers.values()))
-    as_thousands = []
-    for index, item in numbers.items():
-        if item.with_comma is None:
-            continue
-        row = item.doubtful_row
-        cell = grid.columns[index][row].as_py().strip()
-        where = f"{quoted(cell)} in {grid.place(row)} of {quoted(names[index])}"
-        mark = option or _likely_mark(item.marks, in_file, cell, grid.delimiter)
-        if mark is None:
-            raise InvalidInput.at(
-                "/decimal",
-                f"{where} could be {number_text(item.values[row])} or "
-                f"{number_text(item.with_comma[row])}, and the other cells don't settle it. "
-                'Set decimal to "." or "," to say which is the decimal mark.',
-            )
-        if mark == ",":
-            item.values[:] = item.with_comma
-        if mark not in cell and not option:
-            as_thousands.append(f"{where} is {number_text(item.values[row])}")
-    if as_thousands:
-        message = (
-            f"Read with thousands separators: {listed(as_thousands, len(as_thousands))}. "
-            "If that is wrong, set decimal."
-        )
-        grid.notices.append(Notice("thousands_separators", message))
-    if len(in_file) > 1:
-        commas = [quoted(names[index]) for index, item in numbers.items() if "," in item.marks]
-        message = (
-            "The table has both decimal points and decimal commas. Commas were read as decimal "
-            f"marks in {listed(commas, len(commas))}. If they are not, set text_columns."
-        )
-        grid.notices.append(Notice("mixed_decimal_marks", message))
-    return option or ("," if in_file == {","} else ".")
-
-
-def _likely_mark(
-    in_column: frozenset[Mark], in_file: frozenset[Mark], cell: str, delimiter: str | None
-) -> Mark | None:
-    proven = in_column or in_file
-    if len(proven) == 1:
-        return next(iter(proven))
-    if in_column or delimiter == ";":
-        return None
-    return "." if "." in cell or (delimiter == "," and not in_file) else None
-
-
 def _text_column(words: Words, keep_case: bool) -> tuple[TextColumn, str]:
     """The column, and an example of spellings that were merged, if any were."""
     if len(words.levels) > _MOST_MERGED:
@@ -222,42 +180,3 @@ def _text_column(words: Words, keep_case: bool) -> tuple[TextColumn, str]:
         column, changes = column.merged()
     example = " and ".join(map(quoted, changes.popitem())) if changes else ""
     return TextColumn.sorted_from(column.codes, column.levels), example
-
-
-def _with_unit(column: TextColumn) -> str | None:
-    """An example, if the column holds measurements such as "22.8 km"."""
-    sample = column.levels[:: max(1, len(column.levels) // 50)]
-    found = [level for level in sample if spelling.has_unit(level)]
-    return found[0] if len(found) > max(10, 0.8 * len(sample)) else None
-
-
-def _report_words(grid: Grid, table: Table, parsed: Sequence[Numerals | Words]) -> None:
-    def cells(index: int, column: TextColumn, rows: Indices) -> str:
-        texts = column.take(rows[:MOST_LISTED]).tolist()
-        places = (f"{quoted(text or '')} in {grid.place(rows[i])}" for i, text in enumerate(texts))
-        name = quoted(table.names[index])
-        return (
-            f"{name} has {counted(len(rows), 'cell')} with no number: {listed(places, len(rows))}."
-        )
-
-    notices = []
-    for index, item in enumerate(parsed):
-        if isinstance(item, Numerals) and item.strays:
-            found = cells(index, item.strays, np.flatnonzero(item.strays.codes >= 0))
-            remedy = "Such cells count as missing. Mend them, or list the column in text_columns."
-            notices.append(Notice("stray_words", f"{found} {remedy}"))
-        elif isinstance(item, Words) and len(item.odd_rows):
-            found = cells(index, table.text(index), item.odd_rows)
-            remedy = "So it is a text column. For numbers, list those words in missing_values."
-            notices.append(Notice("numbers_as_text", f"{found} {remedy}"))
-        elif isinstance(item, Words) and (example := _with_unit(table.text(index))):
-            message = (
-                f"{quoted(table.names[index])} is a text column, because its numbers have a unit, "
-                f"as in {quoted(example)}. To use them as numbers, remove the unit."
-            )
-            notices.append(Notice("numbers_as_text", message))
-    most = 4 * MOST_LISTED
-    if len(notices) > most:
-        more = f"{len(notices) - most:,} more columns mix numbers and words."
-        notices[most:] = [replace(notices[most], message=more)]
-    grid.notices += notices

@@ -1,6 +1,6 @@
 """One column of a table: floats with NaN where missing, or coded text."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -34,6 +34,14 @@ class TextColumn:
         present = np.bincount(codes + 1, minlength=len(self.levels) + 1)[1:] > 0
         levels = [self.levels[code] for code in np.flatnonzero(present).tolist()]
         return TextColumn(recode(codes, np.cumsum(present) - 1), levels)
+
+    def without(self, words: Set[str]) -> "TextColumn":
+        """The column with missing values in place of these words."""
+        stays = np.array([level not in words for level in self.levels], dtype=bool)
+        if stays.all():
+            return self
+        codes = recode(self.codes, np.where(stays, np.cumsum(stays) - 1, -1))
+        return TextColumn(codes, [level for level in self.levels if level not in words])
 
     def merged(self) -> tuple["TextColumn", dict[str, str]]:
         """Levels that differ only in case or spacing as the commonest one, and those changes."""

@@ -9,34 +9,36 @@ import numpy as np
 import pyarrow as pa
 
 from counterplay.errors import InvalidInput
-from counterplay.tables.assembly import Grid, assemble
+from counterplay.tables.assembly import assemble
+from counterplay.tables.grid import Grid
 from counterplay.tables.options import ReadLimits, ReadOptions
 from counterplay.tables.spelling import cell_text
 from counterplay.tables.table import Table
 from counterplay.tables.wording import counted, quoted
 
 _DEEPEST_RECORD = 20
+_AS_GIVEN = ReadOptions(keep_case=True, new_rows=True)
 
 
-def from_frame(frame: Any, *, pointer: str = "") -> Table:
+def from_frame(frame: Any, options: ReadOptions | None = None, *, pointer: str = "") -> Table:
     """A pandas data frame, without its index. A categorical column is text, whatever it holds."""
-
-    def grid() -> Grid:
-        names = [str(name) for name in frame.columns]
-        columns = [_series(series, str(name)) for name, series in frame.items()]
-        return Grid(None if list(frame.columns) == list(range(len(names))) else names, columns)
-
-    return _table(grid, pointer, keep_case=False)
+    return _table(lambda: frame_grid(frame), pointer, options or ReadOptions())
 
 
 def from_records(records: Sequence[Mapping[str, Any]], *, pointer: str = "") -> Table:
     """New rows of values by name. A name that a row lacks is a missing value there."""
-    return _table(lambda: records_grid(records, ReadLimits()), pointer, keep_case=True)
+    return _table(lambda: records_grid(records, ReadLimits()), pointer, _AS_GIVEN)
 
 
 def from_rows(rows: Sequence[Sequence[Any]], *, pointer: str = "") -> Table:
     """New rows of numbers and text without names."""
-    return _table(lambda: rows_grid(rows, None, ReadLimits()), pointer, keep_case=True)
+    return _table(lambda: rows_grid(rows, None, ReadLimits()), pointer, _AS_GIVEN)
+
+
+def frame_grid(frame: Any) -> Grid:
+    names = [str(name) for name in frame.columns]
+    columns = [_series(series, str(name)) for name, series in frame.items()]
+    return Grid(None if list(frame.columns) == list(range(len(names))) else names, columns)
 
 
 def records_grid(records: Sequence[Any], limits: ReadLimits) -> Grid:
@@ -90,7 +92,9 @@ def arrow_column(column: Any, name: str) -> Any:
     if pa.types.is_duration(kind):
         per_second = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[kind.unit]
         return pa.array(column.cast(pa.int64()).to_numpy(zero_copy_only=False) / per_second)
-    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_null(kind):
+    if pa.types.is_integer(kind):
+        return column  # as text, a long key keeps its digits
+    if pa.types.is_floating(kind) or pa.types.is_null(kind):
         return column.cast(pa.float64(), safe=False)
     if pa.types.is_decimal(kind):
         return column.cast(pa.string()).cast(pa.float64())
@@ -128,10 +132,11 @@ def _flatten(record: Mapping[str, Any], prefix: str, depth: int) -> Iterator[tup
             yield f"{prefix}{name}", value
 
 
-def _table(grid: Callable[[], Grid], pointer: str, keep_case: bool) -> Table:
+def _table(grid: Callable[[], Grid], pointer: str, options: ReadOptions) -> Table:
     try:
-        # There is no option to set here, so 1.234 means what it means in JSON and in Python.
-        table, _ = assemble(built := grid(), ReadOptions(decimal=".", keep_case=keep_case))
+        # Unless told otherwise, 1.234 means what it means in JSON and in Python.
+        built = replace(grid(), is_typed=True, assumed_decimal=".")
+        table = assemble(built, options)
     except InvalidInput as error:
         raise InvalidInput.at(pointer, error.errors[0].detail) from None
     except UnicodeError:

@@ -1,7 +1,8 @@
 """Read a column of strings as numbers, if that is what it holds."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -10,10 +11,11 @@ from numpy.typing import NDArray
 
 from counterplay.tables import spelling
 from counterplay.tables.columns import TextColumn, recode
+from counterplay.tables.conventions import Mark
 from solvers.arrays import Array, Indices
 
 Strings: TypeAlias = Any  # a pyarrow array of strings, chunked or not
-Mark: TypeAlias = Literal[".", ","]
+FEW_LEVELS = 2_000  # up to this many distinct cells, a column could be categories
 _SAMPLE = 32
 _MANY = 2_000
 _ODD_MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -30,6 +32,9 @@ class Numerals:
     doubtful_row: int = -1
     strays: TextColumn | None = None
     has_percent: bool = False
+    currency: str | None = None
+    padded: str | None = None  # a cell with leading zeros
+    written: "Words | None" = None  # the cells, if a model might read them otherwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +43,60 @@ class Words:
     levels: Strings
     # If most cells are numbers, the rows that are not.
     odd_rows: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    written: "Words | None" = None  # the cells, if words among them were taken as missing
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Cells as numbers under each decimal mark; NaN where a cell is none."""
+
+    point: Array
+    comma: Array
+    percent: NDArray[np.bool_]
+    currency: str | None
+
+    @property
+    def is_doubtful(self) -> NDArray[np.bool_]:
+        return (self.point < self.comma) | (self.point > self.comma)
+
+    @property
+    def marks(self) -> frozenset[Mark]:
+        """The decimal marks that some cell proves."""
+        as_point, as_comma = ~np.isnan(self.point), ~np.isnan(self.comma)
+        proofs: dict[Mark, Any] = {".": as_point & ~as_comma, ",": as_comma & ~as_point}
+        return frozenset(mark for mark, proof in proofs.items() if proof.any())
+
+    def values(self, mark: Mark) -> Array:
+        """With `mark` where a cell allows it, and else with the other."""
+        first, second = (self.point, self.comma) if mark == "." else (self.comma, self.point)
+        return np.where(np.isnan(first), second, first)
 
 
 def read_column(cells: Strings, missing: Strings, decimal: Mark | None) -> Numerals | Words:
     """`missing` holds the spellings of a missing value."""
+    sample = trim(cells.slice(0, _SAMPLE)).drop_null().to_pylist()
+    if may_be_codes(sample) or (all(map(str.isdigit, sample)) and _has_padding(cells)):
+        return _read_levels(to_words(cells, missing), decimal)
     if plain := _read_plain(cells, decimal):
         return plain
-    sample = trim(cells.slice(0, _SAMPLE)).drop_null().to_pylist()
     if not any(map(spelling.is_word, sample)) and (
         plain := _read_plain(_blank_out(cells, missing), decimal)
     ):
         return plain
     return _read_levels(to_words(cells, missing), decimal)
+
+
+def may_be_codes(sample: Collection[str]) -> bool:
+    """Whether the spelling of these numerals may matter: 007, or NA among a few whole numbers."""
+    digits = set(sample) - spelling.MISSING
+    has_word = any(cell.isalpha() for cell in spelling.MISSING.intersection(sample))
+    is_scale = len(digits) <= _SAMPLE / 2 and all(map(str.isdigit, digits))
+    return any(map(spelling.is_padded, digits)) or (has_word and is_scale)
+
+
+def _has_padding(cells: Strings) -> bool:
+    with_zero = cells.filter(pc.starts_with(cells, "0"))
+    return bool(pc.any(pc.match_substring_regex(with_zero, spelling.PADDED)).as_py())
 
 
 def trim(cells: Strings) -> Strings:
@@ -67,7 +114,13 @@ def to_words(cells: Strings, missing: Strings) -> Words:
     if levels.equals(raw.levels):
         return raw
     clean = _coded(levels)
-    return Words(recode(raw.codes, clean.codes), clean.levels)
+    words = Words(recode(raw.codes, clean.codes), clean.levels)
+    if len(levels) > FEW_LEVELS:
+        return words
+    spelt = _coded(_blank_out(raw.levels, pa.array([""])))
+    if len(spelt.levels) == len(clean.levels):
+        return words
+    return replace(words, written=Words(recode(raw.codes, spelt.codes), spelt.levels))
 
 
 def _coded(cells: Strings) -> Words:
@@ -139,42 +192,57 @@ def _read_levels(words: Words, decimal: Mark | None) -> Numerals | Words:
         spread = levels.take(np.arange(0, len(levels), len(levels) // _MANY))
         if not _matches(spread, spelling.NUMERAL).any():
             return words  # identifiers or free text, too many to try one by one
-    spelt = pc.replace_substring_regex(levels, _ACCOUNTING_ZERO, "0")
-    likely = _matches(spelt, spelling.NUMERAL)
-    if not likely.any():
+    both = read_both_ways(levels)
+    if decimal == ".":
+        both.comma[np.isnan(both.point)] = np.nan
+    is_number = ~np.isnan(both.values("."))
+    if not is_number.any():
         return words
     tally = np.bincount(codes + 1, minlength=len(levels) + 1)[1:]
-    point, comma, percent = (np.full(len(levels), np.nan) for _ in range(3))
-    bare, percent[likely] = _strip_signs(spelt.filter(likely))
-    scale = np.where(percent[likely], 100.0, 1.0)
-    point[likely] = _parse(bare, spelling.WITH_POINT, thousands=",") / scale
-    comma[likely] = _parse(bare, spelling.WITH_COMMA, thousands=".") / scale
-    if decimal == ".":
-        comma[np.isnan(point)] = np.nan
-    as_point, as_comma = ~np.isnan(point), ~np.isnan(comma)
-    is_number = as_point | as_comma
-
     placeholder = to_numpy(pc.is_in(pc.utf8_lower(levels), pa.array(sorted(spelling.PLACEHOLDERS))))
     if not _is_number_column(tally[is_number], tally[~is_number & ~placeholder]):
         if tally[is_number].sum() < tally.sum() / 2:
             return words
-        return Words(codes, levels, np.flatnonzero(np.append(~is_number, False)[codes]))
+        return replace(words, odd_rows=np.flatnonzero(np.append(~is_number, False)[codes]))
 
     strays = None
     if not is_number.all():
         stray_codes = recode(codes, np.where(is_number, -1, np.cumsum(~is_number) - 1))
         strays = TextColumn.sorted_from(stray_codes, levels.filter(~is_number).to_pylist())
-    proofs: dict[Mark, Any] = {".": as_point & ~as_comma, ",": as_comma & ~as_point}
-    doubtful = np.append(as_point & as_comma & (point != comma), False)[codes]
-    with_comma = np.append(np.where(as_comma, comma, point), np.nan)[codes]
+    doubtful = np.append(both.is_doubtful, False)[codes]
+    is_open = len(levels) <= FEW_LEVELS or (doubtful.any() and len(both.marks) != 1)
     return Numerals(
-        values=np.append(np.where(as_point, point, comma), np.nan)[codes],
-        marks=frozenset(mark for mark, proof in proofs.items() if proof.any()),
-        with_comma=with_comma if doubtful.any() else None,
+        values=np.append(both.values("."), np.nan)[codes],
+        marks=both.marks,
+        with_comma=np.append(both.values(","), np.nan)[codes] if doubtful.any() else None,
         doubtful_row=int(doubtful.argmax()),
         strays=strays,
-        has_percent=bool((percent[is_number] == 1).any()),
+        has_percent=bool(both.percent[is_number].any()),
+        currency=both.currency,
+        padded=None if both.marks else _padded_code(levels, both.point),
+        written=(words.written or words) if is_open else None,
     )
+
+
+def _padded_code(levels: Strings, values: Array) -> str | None:
+    """A cell with leading zeros, unless they only pad a quantity to the width of its field."""
+    padded = _matches(levels, spelling.PADDED)
+    is_quantity = padded.sum() > 20 and padded[~np.isnan(values)].all() and 0 in values
+    return None if is_quantity or not padded.any() else str(levels[int(padded.argmax())].as_py())
+
+
+def read_both_ways(texts: Strings | Sequence[str]) -> Readings:
+    cells = pa.array(list(texts), pa.large_string()) if isinstance(texts, Sequence) else texts
+    spelt = pc.replace_substring_regex(cells, _ACCOUNTING_ZERO, "0")
+    likely = _matches(spelt, spelling.NUMERAL)
+    point, comma = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
+    percent, currency = np.zeros(len(cells), dtype=bool), None
+    if likely.any():
+        bare, percent[likely], currency = _strip_signs(spelt.filter(likely))
+        scale = np.where(percent[likely], 100.0, 1.0)
+        point[likely] = _parse(bare, spelling.WITH_POINT, thousands=",") / scale
+        comma[likely] = _parse(bare, spelling.WITH_COMMA, thousands=".") / scale
+    return Readings(point, comma, percent, currency)
 
 
 def _is_number_column(numbers: NDArray[np.int64], words: NDArray[np.int64]) -> bool:
@@ -188,8 +256,8 @@ def _is_number_column(numbers: NDArray[np.int64], words: NDArray[np.int64]) -> b
     return bool(words.sum() <= max(numbers.sum() / 9, min(2, numbers.sum() / 2)))
 
 
-def _strip_signs(cells: Strings) -> tuple[Strings, NDArray[np.bool_]]:
-    """Numerals without currency, percent signs and spaces, and which were percentages."""
+def _strip_signs(cells: Strings) -> tuple[Strings, NDArray[np.bool_], str | None]:
+    """Numerals without signs of units and spaces, which were percentages, and the currency."""
     percent = _matches(cells, "%")
     currencies = pc.extract_regex(cells, f"(?P<sign>{spelling.CURRENCY})").drop_null()
     rewrites = [
@@ -198,7 +266,11 @@ def _strip_signs(cells: Strings) -> tuple[Strings, NDArray[np.bool_]]:
         (r"([0-9])[dD]([-+][0-9])", r"\1e\2"),
     ]
     # Amounts in different currencies are not one scale.
-    if len(currencies.field("sign").unique()) == 1:
+    signs = currencies.field("sign").unique().to_pylist()
+    currency = (
+        signs[0] if signs and all(spelling.same_currency(signs[0], s) for s in signs) else None
+    )
+    if currency:
         rewrites.append((spelling.CURRENCY, ""))
     space = f"[{spelling.SPACE}]*"
     rewrites += [
@@ -212,7 +284,7 @@ def _strip_signs(cells: Strings) -> tuple[Strings, NDArray[np.bool_]]:
         changed = pc.replace_substring_regex(changed, pattern, replacement)
     joined = pc.replace_substring_regex(changed, f"['’{spelling.SPACE}]", "")
     changed = pc.if_else(pc.match_substring_regex(changed, _SPACED_THOUSANDS), joined, changed)
-    return pc.replace_with_mask(cells, pa.array(dressed), changed), percent
+    return pc.replace_with_mask(cells, pa.array(dressed), changed), percent, currency
 
 
 def _parse(cells: Strings, pattern: str, thousands: str) -> Array:

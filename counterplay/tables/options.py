@@ -8,7 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from counterplay.errors import LimitExceeded
 
-Format: TypeAlias = Literal["csv", "excel", "parquet", "arff", "libsvm", "npy", "npz", "json"]
+Format: TypeAlias = Literal[
+    "csv", "excel", "parquet", "arff", "libsvm", "npy", "npz", "json", "stata", "sas"
+]
 WHITESPACE = "whitespace"
 _DELIMITER_NAMES = {
     "comma": ",",
@@ -64,6 +66,16 @@ class ReadOptions(BaseModel):
     )
     keep_case: bool = Field(
         default=False, description="Keep categories apart that differ only in letter case."
+    )
+    row_names: bool | None = Field(
+        default=None,
+        description="Whether rows begin with a cell that the header has no name for, so that "
+        "each name belongs one column further right.",
+    )
+    new_rows: bool = Field(
+        default=False,
+        description="The rows are for `/predict` or `/attack`, so the model settles what 1.234 "
+        "means where the file does not.",
     )
 
     @field_validator("delimiter")

@@ -3,12 +3,23 @@
 import errno
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from counterplay.errors import CounterplayError, InvalidInput
+from counterplay.tables.conventions import Conventions
 from counterplay.tables.description import ReadAs, TableDescription, describe
 from counterplay.tables.options import Format, ReadLimits, ReadOptions
-from counterplay.tables.readers import arff, delimited, excel, json_records, libsvm, npy, parquet
+from counterplay.tables.readers import (
+    arff,
+    delimited,
+    excel,
+    json_records,
+    libsvm,
+    npy,
+    parquet,
+    statistical,
+)
 from counterplay.tables.readers.containers import unpack
 from counterplay.tables.readers.detection import binary_format, text_format
 from counterplay.tables.readers.source import Source
@@ -21,6 +32,8 @@ _BINARY_READERS: dict[Format, Callable[[Source], Table]] = {
     "parquet": parquet.read,
     "npy": npy.read_npy,
     "npz": npy.read_npz,
+    "stata": statistical.read_stata,
+    "sas": statistical.read_sas,
 }
 _TEXT_READERS: dict[Format, Callable[[Source], Table]] = {
     "csv": delimited.read,
@@ -68,7 +81,12 @@ def _read(source: Source, filename: str) -> Table:
         as_utf8(source)
         chosen = chosen or text_format(source.path, filename)
     source.read_as.format = chosen
-    return (_BINARY_READERS | _TEXT_READERS)[chosen](source)
+    table = (_BINARY_READERS | _TEXT_READERS)[chosen](source)
+    if (given := source.options.missing_values) and not table.conventions.missing_values:
+        # Formats that hold only numbers have no cells to spell.
+        conventions = Conventions(missing_values=given)
+        return replace(table.without_codes(conventions.missing_codes), conventions=conventions)
+    return table
 
 
 def _is_fault_of_file(error: BaseException) -> bool:

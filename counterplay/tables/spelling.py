@@ -28,6 +28,9 @@ WITH_COMMA = (
 )
 # A number under both conventions, and a thousand times larger under one of them.
 _DOUBTFUL = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+PADDED = "^'?0[0-9]+$"
+_PADDED = re.compile(PADDED)
+_CURRENCY_SIGNS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}
 _NUMERAL = re.compile(NUMERAL)
 _DOTTED_DATE = re.compile(r"\d+\.\d\d?\.\d+")
 _WITH_UNIT = re.compile(r"[-+]?[0-9][0-9.,]*(?: [^\d\s]{1,8}|[kcm]?[gml]|[kKM]|°[CF]?)")
@@ -47,6 +50,14 @@ def has_unit(cell: str) -> bool:
 
 def is_doubtful(cell: str) -> bool:
     return bool(_DOUBTFUL.fullmatch(cell))
+
+
+def is_padded(cell: str) -> bool:
+    return bool(_PADDED.fullmatch(cell))
+
+
+def same_currency(one: str, other: str) -> bool:
+    return _CURRENCY_SIGNS.get(one, one) == _CURRENCY_SIGNS.get(other, other)
 
 
 def is_absent(value: object) -> bool:

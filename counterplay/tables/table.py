@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from counterplay.errors import InvalidInput
 from counterplay.tables import packing
 from counterplay.tables.columns import Column, TextColumn, is_missing
+from counterplay.tables.conventions import Conventions
 from counterplay.tables.matching import match_names, suggest
 from counterplay.tables.names import NumberedNames, pack_names, unpack_names
 from counterplay.tables.wording import counted, number_text, quoted
@@ -23,7 +24,7 @@ __all__ = ["LeftOut", "Notice", "Table", "TextColumn", "count_missing"]
 LeftOut: TypeAlias = Literal[
     "row_number", "identifier", "date", "free_text", "many_categories", "empty"
 ]
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,12 @@ class Table:
     left_out: Mapping[int, LeftOut] = field(default_factory=dict)
     # What was decided in reading a data frame. Those of a file are in its description instead.
     notices: Sequence[Notice] = ()
+    conventions: Conventions = field(default_factory=Conventions)
+    # What follows lets a model read the table as new rows, in the way of its training rows.
+    # The cells as they were written, of the columns where another reading is possible.
+    written: Mapping[int, TextColumn] = field(default_factory=dict)
+    empty_rows: Sequence[int] = ()  # for each one left out, how many rows precede it
+    guessed_header: Sequence[str] = ()  # its cells, if they could as well be a row of text
 
     @property
     def rows(self) -> int:
@@ -99,7 +106,22 @@ class Table:
             apart={**self.apart, **columns},
             missing=missing,
             strays={index: words for index, words in self.strays.items() if index not in columns},
+            written={index: cells for index, cells in self.written.items() if index not in columns},
         )
+
+    def without_codes(self, codes: Sequence[float]) -> "Table":
+        """The table with missing values in place of these numbers."""
+        if not codes:
+            return self
+        numbers = self.numbers.copy()
+        apart = {
+            index: column if isinstance(column, TextColumn) else column.copy()
+            for index, column in self.apart.items()
+        }
+        for values in [numbers.data if self.is_sparse else numbers, *apart.values()]:
+            if isinstance(values, np.ndarray):
+                values[np.isin(values, codes)] = np.nan
+        return replace(self, numbers=numbers, apart=apart, missing=count_missing(numbers, apart))
 
     def find(self, key: str | int, pointer: str) -> int:
         """The index of a column given by name, or by index from either end."""
@@ -145,10 +167,17 @@ class Table:
             "default_label": self.default_label,
             "indexed": self.indexed,
             "left_out": [[index, reason] for index, reason in self.left_out.items()],
+            "conventions": self.conventions.pack(),
+            "written_columns": list(self.written),
+            "guessed_header": list(self.guessed_header),
         }
         arrays["missing"] = self.missing
         arrays |= {f"column_{index}": values for index, values in beside.items()}
-        arrays |= packing.pack_texts([*texts.values(), *self.strays.values()])
+        arrays |= packing.pack_texts(
+            [*texts.values(), *self.strays.values(), *self.written.values()]
+        )
+        if len(self.empty_rows):
+            arrays["empty_rows"] = np.array(self.empty_rows, dtype=np.int64)
         return document, arrays
 
     @classmethod
@@ -169,6 +198,10 @@ class Table:
             indexed=document["indexed"],
             strays={index: next(texts) for index in document["stray_columns"]},
             left_out=dict(document["left_out"]),
+            conventions=Conventions.unpack(document.get("conventions")),
+            written={index: next(texts) for index in document.get("written_columns", ())},
+            empty_rows=arrays["empty_rows"].tolist() if "empty_rows" in arrays else (),
+            guessed_header=document.get("guessed_header", ()),
         )
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from counterplay.errors import InvalidInput
-from counterplay.tables.assembly import Grid
+from counterplay.tables.grid import Grid
 from counterplay.tables.readers.body import Body
 from counterplay.tables.readers.source import Source
 from counterplay.tables.table import Table

@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from counterplay.errors import InvalidInput
-from counterplay.tables.assembly import Grid
-from counterplay.tables.numerals import Mark, Strings, to_numpy, trim
+from counterplay.tables.conventions import Mark
+from counterplay.tables.grid import Grid
+from counterplay.tables.numerals import Strings, to_numpy, trim
 from counterplay.tables.options import WHITESPACE
 from counterplay.tables.readers.layout import Layout
 from counterplay.tables.readers.shape import Row

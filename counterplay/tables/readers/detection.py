@@ -10,11 +10,13 @@ from counterplay.tables.options import Format
 from counterplay.tables.readers.source import head
 
 ZIP_MAGIC = b"PK\x03\x04"
-SUPPORTED = "Save the table as CSV, xlsx, Parquet, ARFF, LIBSVM, npy, npz or JSON."
+SUPPORTED = "Save the table as CSV, xlsx, Parquet, ARFF, LIBSVM, npy, npz, JSON, Stata or SAS."
 _MAGIC: dict[bytes, Format] = {
-    b"PAR1\x15": "parquet",
-    b"\x93NUMPY": "npy",
-    b"\xd0\xcf\x11\xe0": "excel",
+    rb"PAR1\x15": "parquet",
+    rb"\x93NUMPY": "npy",
+    rb"\xd0\xcf\x11\xe0": "excel",
+    rb"<stata_dta>|[\x66-\x73][\0-\x02]\x01\0": "stata",
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIBRARY": "sas",
 }
 _REFUSED = {
     rb"\x80[\x02-\x05]": "a pickle, which could run code and is never opened",
@@ -22,6 +24,12 @@ _REFUSED = {
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
     rb"\x89HDF|MATLAB \d": "HDF5 or a MATLAB file",
     rb"ARROW1\0": "a Feather file",
+    rb"\$FL[23]|(?s:.{0,240})SPSS PORT FILE": (
+        "an SPSS file, which is not read. In SPSS, File > Save As writes CSV, xlsx and Stata"
+    ),
+    rb"HEADER RECORD\*{7}LIBV8|\*\*COMPRESSED\*\*": (
+        "a SAS transport file of a kind that is not read; sas7bdat and XPORT version 5 are"
+    ),
     rb"SQLite format": "a SQLite database",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\0 ]": "an archive; unpack it first",
     rb"version https://git-lfs": "a Git LFS pointer to the data",
@@ -63,7 +71,7 @@ def binary_format(path: Path) -> Format | None:
     for pattern, kind in _REFUSED.items():
         if re.match(pattern, start):
             raise InvalidInput.at("", f"The file is {kind}. {SUPPORTED}")
-    return next((name for magic, name in _MAGIC.items() if start.startswith(magic)), None)
+    return next((name for magic, name in _MAGIC.items() if re.match(magic, start)), None)
 
 
 def text_format(path: Path, filename: str) -> Format:

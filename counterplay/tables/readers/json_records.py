@@ -5,8 +5,8 @@ import re
 from typing import Any
 
 from counterplay.errors import InvalidInput
-from counterplay.tables.assembly import Grid
 from counterplay.tables.frames import records_grid, rows_grid, values_column
+from counterplay.tables.grid import Grid
 from counterplay.tables.options import ReadLimits
 from counterplay.tables.readers.detection import JSON_FILLER
 from counterplay.tables.readers.source import Source

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from counterplay.errors import InvalidInput
 from counterplay.tables.arrays import from_arrays
-from counterplay.tables.assembly import Grid
 from counterplay.tables.frames import arrow_column
+from counterplay.tables.grid import Grid
 from counterplay.tables.readers.source import Source
 from counterplay.tables.table import Table
 from counterplay.tables.wording import listed, quoted

@@ -6,8 +6,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from counterplay.tables.assembly import Grid
 from counterplay.tables.frames import arrow_column
+from counterplay.tables.grid import Grid
 from counterplay.tables.readers.source import Source
 from counterplay.tables.table import Table
 

@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from counterplay.errors import InvalidInput
-from counterplay.tables.numerals import Mark
+from counterplay.tables.conventions import Mark
+from counterplay.tables.numerals import may_be_codes
 from counterplay.tables.options import WHITESPACE
 from counterplay.tables.readers.body import Body
 from counterplay.tables.readers.dialect import LONGEST_LINE, Dialect
@@ -21,6 +22,8 @@ from counterplay.tables.readers.source import CHUNK_BYTES, Source
 from counterplay.tables.spelling import MISSING, is_doubtful
 
 _BARE_NUMBER = re.compile(r" *[-+]?[0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)? *")
+# Keeping cells such as 5.200 as written is slow, so a large file settles them by itself.
+_MOST_ROWS_DOUBTED = 10_000
 
 # -nan parses as a float anyway, and looking for it would slow down every negative number.
 _NULLS = sorted(MISSING - {"-nan"})
@@ -64,7 +67,8 @@ def read_regular(
     elif _has_spaced_quotes(source.path, dialect):
         return None
     lines = np.arange(layout.first_line, survey.lines)
-    types, mark = _number_types(sample, layout.width, source)
+    keeps_doubts = source.options.new_rows or len(lines) <= _MOST_ROWS_DOUBTED
+    types, mark = _number_types(sample, layout.width, source, keeps_doubts)
     # Numbers are converted while parsing if they all allow it, and else afterwards from strings.
     for attempt in [types, {}] if types else [{}]:
         try:
@@ -85,7 +89,7 @@ def read_regular(
 
 
 def _number_types(
-    sample: Sequence[list[str]], width: int, source: Source
+    sample: Sequence[list[str]], width: int, source: Source, keeps_doubts: bool
 ) -> tuple[dict[int, Any], Mark | None]:
     """The columns that begin with bare numbers, and the decimal mark that those prove."""
     if source.options.text_columns or source.options.missing_values:
@@ -93,7 +97,11 @@ def _number_types(
     bare = {}
     for index, column in enumerate(zip(*(row for row in sample if len(row) == width), strict=True)):
         cells = set(column) - MISSING
-        if cells and all(map(_BARE_NUMBER.fullmatch, cells)):
+        if not cells or not all(map(_BARE_NUMBER.fullmatch, cells)):
+            continue
+        marked = [cell.strip() for cell in cells if "." in cell or "," in cell]
+        is_open = keeps_doubts and marked and all(map(is_doubtful, marked))
+        if not is_open and not may_be_codes({cell.strip() for cell in column}):
             bare[index] = cells
     every = "".join("".join(cells) for cells in bare.values())
     marks: list[Mark] = [mark for mark in (".", ",") if mark in every]

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from counterplay.tables.assembly import Grid, assemble
+from counterplay.tables.assembly import assemble
 from counterplay.tables.description import ReadAs
+from counterplay.tables.grid import Grid
 from counterplay.tables.options import ReadLimits, ReadOptions
 from counterplay.tables.table import Table
 from solvers.outcome import Notice
@@ -25,10 +26,11 @@ class Source:
         self.notices.append(Notice(code, message))
 
     def assemble(self, grid: Grid) -> Table:
-        table, decimal = assemble(grid, self.options)
+        grid.is_typed = self.read_as.format not in ("csv", "arff")
+        table = assemble(grid, self.options)
         self.notices += grid.notices
         if self.read_as.format in ("csv", "excel"):
-            self.read_as.decimal = decimal
+            self.read_as.decimal = table.conventions.decimal or "."
         return table
 
     def count(self, character: bytes) -> int:

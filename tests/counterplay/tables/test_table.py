@@ -73,7 +73,7 @@ def test_the_first_stored_format_opens():
     expected = {"town": ["Ulm", "Bonn"], "size": ["1.5", "big"], "y": ["0", "1"]}
     assert contents(Table.unpack(document, arrays)) == expected
     with pytest.raises(CounterplayError, match="newer release"):
-        Table.unpack(document | {"version": 2}, arrays)
+        Table.unpack(document | {"version": 3}, arrays)
 
 
 @pytest.mark.parametrize("label", [0, -1])

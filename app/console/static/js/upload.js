@@ -31,6 +31,8 @@ export const FORMATS = {
   npy: "NumPy array",
   npz: "NumPy archive",
   json: "JSON",
+  stata: "Stata",
+  sas: "SAS",
 };
 
 const DETECT = [undefined, "Detect"];
