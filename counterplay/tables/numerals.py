@@ -227,7 +227,9 @@ def _read_levels(words: Words, decimal: Mark | None) -> Numerals | Words:
 def _padded_code(levels: Strings, values: Array) -> str | None:
     """A cell with leading zeros, unless they only pad a quantity to the width of its field."""
     padded = _matches(levels, spelling.PADDED)
-    is_quantity = padded.sum() > 20 and padded[~np.isnan(values)].all() and 0 in values
+    never_full = padded.sum() > 20 and padded[~np.isnan(values)].all()
+    # Quantities start from zero. Codes that did would pad it, and some would fill the field.
+    is_quantity = 0 in values and (never_full or not padded[values == 0].any())
     return None if is_quantity or not padded.any() else str(levels[int(padded.argmax())].as_py())
 
 
