@@ -9,6 +9,7 @@ from counterplay.errors import FieldError, InvalidInput
 _LOSSES = ("squared", "logistic", "smooth_hinge")
 _NAMES: dict[str, Any] = {"type": notation.names, "action": "extend", "metavar": "NAMES"}
 _NUMBER: dict[str, Any] = {"type": notation.number, "metavar": "X"}
+_COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 _BY_FEATURE: dict[str, Any] = {"type": notation.feature_value, "metavar": "X|NAME=X,..."}
 _BY_ROW: dict[str, Any] = {"type": notation.row_value, "metavar": "VALUE"}
 _SWITCH: dict[str, Any] = {"action": BooleanOptionalAction}
@@ -20,10 +21,22 @@ _GAME: dict[str, dict[str, tuple[str, str, dict[str, Any]]]] = {
         "--positive": ("/data/positive", "the upper of two labels", {"metavar": "LABEL"}),
         "--features": ("/data/features", "use only these columns", _NAMES),
         "--drop": ("/data/drop", "leave these columns out", _NAMES),
+        "--words": ("/data/words", "use these columns of free text word by word", _NAMES),
+        "--max-words": ("/data/max_words", "of each such column; default 1000", _COUNT),
+        "--min-category-rows": (
+            "/data/min_category_rows",
+            "pool the categories that have fewer rows",
+            _COUNT,
+        ),
         "--missing": (
             "/data/missing",
-            "fill missing cells (default), drop their rows, or stop",
-            {"choices": ("mean", "drop", "error")},
+            "fill missing cells (default), also flag them, drop their rows, or stop",
+            {"choices": ("mean", "flag", "drop", "error")},
+        ),
+        "--missing-codes": (
+            "/data/missing_codes",
+            "numbers that stand for a missing value, such as income=-9999",
+            {"type": notation.codes, "metavar": "NAME=X,..."},
         ),
     },
     "adversary": {

@@ -80,6 +80,16 @@ def feature_value(text: str) -> Any:
     return dict(_pairs(text)) if "=" in text else number(text)
 
 
+def codes(text: str) -> Any:
+    """NAME=NUMBER,NAME=NUMBER, where a name may come more than once."""
+    if _is_json(text):
+        return _json(text)
+    by_name: dict[str, list[float]] = {}
+    for name, code in _pairs(text):
+        by_name.setdefault(name, []).append(code)
+    return by_name
+
+
 def option(text: str) -> tuple[str, Any]:
     """NAME=VALUE, where the value is JSON or else a text."""
     name, equals, value = text.partition("=")

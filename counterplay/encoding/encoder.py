@@ -1,8 +1,7 @@
 """The encoding learnt from training rows, which turns any table like them into X."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,16 @@ from numpy.typing import NDArray
 
 from counterplay.encoding import gaps, matrix
 from counterplay.encoding.alignment import ABSENT, Schema
+from counterplay.encoding.categories import Categories
 from counterplay.encoding.formats import Formats
 from counterplay.encoding.gaps import Missing
+from counterplay.encoding.layout import FeatureGroup, Layout
+from counterplay.encoding.words import Words
 from counterplay.errors import InvalidInput
-from counterplay.tables.columns import Column, Rows, TextColumn, recode, take
+from counterplay.tables.columns import Column, Rows, TextColumn, is_missing, take
 from counterplay.tables.conventions import NumberFormat
-from counterplay.tables.matching import as_number, match_levels, match_names, suggest
-from counterplay.tables.names import NumberedNames, pack_names, take_names, unpack_names
+from counterplay.tables.matching import as_number, match_names
+from counterplay.tables.names import pack_names, unpack_names
 from counterplay.tables.packing import require_version
 from counterplay.tables.table import Table
 from counterplay.tables.wording import counted, listed, quoted
@@ -39,53 +41,44 @@ class Encoded:
 
 @dataclass(frozen=True, eq=False)
 class Encoder:
-    schema: Schema
-    categories: Mapping[int, Sequence[str]]  # of each text source, by its index in the schema
+    layout: Layout
     means: Array  # (m,) the training mean of each feature, which stands in for missing values
     missing: Missing
+    # The numbers that stand for a missing value, by the column's index in the schema.
+    missing_codes: Mapping[int, Sequence[float]] = field(default_factory=dict)
     formats: Formats | None = None  # None if there was no table, or release 1 stored the model
 
     @classmethod
     def for_features(cls, names: Sequence[str]) -> "Encoder":
         """The encoder of a matrix that was given as it is. It refuses missing values."""
         schema = Schema(names, True, False, np.arange(len(names)), None, {})
-        return cls(schema, {}, np.zeros(len(names)), "error")
+        return cls(Layout(schema), np.zeros(len(names)), "error")
+
+    @property
+    def schema(self) -> Schema:
+        return self.layout.schema
 
     @property
     def label(self) -> str | None:
         return None if self.schema.label is None else self.schema.names[self.schema.label]
 
-    @cached_property
+    @property
     def sources(self) -> Sequence[str]:
         """The names of the columns that give features."""
-        return take_names(self.schema.names, self.schema.sources)
+        return self.layout.sources
 
-    @cached_property
+    @property
     def feature_names(self) -> Sequence[str]:
-        if not self.categories:
-            return self.sources
-        names: list[str] = []
-        taken = set(self.schema.names)
-        for index, source in zip(self.schema.sources.tolist(), self.sources, strict=True):
-            if index not in self.categories:
-                names.append(source)
-            for level in self.categories.get(index, ()):
-                name = f"{source}={level}"
-                while name in taken:
-                    name += "_"
-                taken.add(name)
-                names.append(name)
-        return names
+        return self.layout.feature_names
+
+    @property
+    def groups(self) -> Sequence[FeatureGroup]:
+        """What the features are, column by column. They cover X in order, without overlap."""
+        return self.layout.groups
 
     def features_of(self, name: str, pointer: str) -> range:
         """The features of a column, or one feature by its own name. A column may have none."""
-        index = self._by_name.get(name)
-        if index is None and (index := match_names([name], self._known)[0]) < 0:
-            raise InvalidInput.at(
-                pointer,
-                f"No column or feature is named {quoted(name)}. {suggest(name, self._known)}",
-            )
-        return range(*self._spans[index])
+        return self.layout.features_of(name, pointer)
 
     def locate(self, table: Table, name: str, pointer: str = "") -> int | None:
         """Where a column of the training table is in `table`, if it is there."""
@@ -101,14 +94,20 @@ class Encoder:
             NumberFormat() if self.formats is None else self.formats.conventions.format_of(column)
         )
 
+    @property
+    def percentages(self) -> set[str]:
+        """The columns that the training table wrote with a % sign."""
+        formats = {} if self.formats is None else self.formats.conventions.formats
+        return {self.schema.names[index] for index, each in formats.items() if each.percent}
+
     def reread(self, table: Table, pointer: str = "") -> tuple[Table, list[Notice]]:
         """New rows, with their numbers and missing values read as the training table's were."""
         if self._is_encoded(table):
             return table, []
-        formats = self.formats or Formats(texts=dict.fromkeys(self.categories, ()))
+        formats = self.formats or Formats(texts=dict.fromkeys(self.layout.texts, ()))
         found = self.schema.align(table, pointer)[0]
         sizes = np.zeros(len(found))
-        sizes[self.schema.sources] = self.means[self._spans[self.schema.sources, 0]]
+        sizes[self.schema.sources] = self.means[self.layout.spans[self.schema.sources, 0]]
         return formats.reread(table, found, sizes, pointer)
 
     def apply(
@@ -127,7 +126,15 @@ class Encoder:
                 table, rows=rows, pointer=pointer
             )
         found, warnings = self.schema.align(table, pointer)
+        if not labelled and self.layout.flagged and self._could_be_encoded(table):
+            message = (
+                "Unnamed columns were taken as the training table's, though they are as many as "
+                "the features. If they are the features, give them their names."
+            )
+            warnings.append(Notice("columns_by_position", message))
         table = self._with_training_types(table, found, pointer)
+        codes = {int(found[i]): each for i, each in self.missing_codes.items() if found[i] >= 0}
+        table = gaps.blank_codes(table, codes)
         sources = found[self.schema.sources]
         present = sources[sources >= 0]
         needed = self._needed(found, pointer) if labelled else {}
@@ -138,18 +145,17 @@ class Encoder:
                 table, chosen, list(needed.values()), present, self.missing, pointer
             )
             warnings += dropped
-        if (counts := gaps.count_gaps(table, present, chosen)).any():
-            message = (
-                f"Filled {counted(int(counts.sum()), 'missing value')} with the mean of the "
-                f"training rows: {gaps.describe_gaps(table, present, counts)}."
-            )
-            warnings.append(Notice("missing_values", message))
+        counts = gaps.count_gaps(table, present, chosen)
+        warnings += self._filling_notices(table, found, present, counts)
         kept = gaps.row_indices(table, chosen)
         X = self._features(table, sources, chosen, bool(counts.any()), warnings)
         columns = {field: take(table.column(index), chosen) for field, index in needed.items()}
         return Encoded(X, kept, columns.pop("", None), columns, warnings)
 
     def pack(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+        texts = self.layout.texts.items()
+        categories = {index: text for index, text in texts if isinstance(text, Categories)}
+        words = {index: text for index, text in texts if isinstance(text, Words)}
         document = {
             "version": _FORMAT_VERSION,
             "columns": pack_names(self.schema.names),
@@ -157,8 +163,12 @@ class Encoder:
             "indexed": self.schema.indexed,
             "label": self.schema.label,
             "reserved": dict(self.schema.reserved),
-            "categories": [[index, list(levels)] for index, levels in self.categories.items()],
+            "categories": [[index, list(each.levels)] for index, each in categories.items()],
+            "pooled": [[i, list(each.pooled)] for i, each in categories.items() if each.pooled],
+            "words": [[index, list(each.vocabulary)] for index, each in words.items()],
+            "flagged": sorted(self.layout.flagged),
             "missing": self.missing,
+            "missing_codes": [[index, list(codes)] for index, codes in self.missing_codes.items()],
             "formats": self.formats and self.formats.pack(),
         }
         return document, {"encoder_sources": self.schema.sources, "encoder_means": self.means}
@@ -174,47 +184,39 @@ class Encoder:
             label=document["label"],
             reserved=document["reserved"],
         )
-        means = np.asarray(arrays["encoder_means"])
-        formats = Formats.unpack(document["formats"]) if document.get("formats") else None
+        # Version 1 has only categories.
+        pooled = dict(document.get("pooled", ()))
+        texts: dict[int, Categories | Words] = {
+            index: Categories(levels, pooled.get(index, ()))
+            for index, levels in document["categories"]
+        }
+        texts |= {index: Words(vocabulary) for index, vocabulary in document.get("words", ())}
         return cls(
-            schema, dict(document["categories"]), means, document["missing"], formats=formats
+            layout=Layout(schema, texts, frozenset(document.get("flagged", ()))),
+            means=np.asarray(arrays["encoder_means"]),
+            missing=document["missing"],
+            missing_codes=dict(document.get("missing_codes", ())),
+            formats=Formats.unpack(document["formats"]) if document.get("formats") else None,
         )
 
-    @cached_property
-    def _known(self) -> Sequence[str]:
-        return [*self.schema.names, *self.feature_names] if self.categories else self.schema.names
-
-    @cached_property
-    def _by_name(self) -> dict[str, int]:
-        known = () if isinstance(self._known, NumberedNames) else self._known
-        return {name: index for index, name in enumerate(known)}
-
-    @cached_property
-    def _spans(self) -> Indices:
-        """The first and the after-last feature of each column, and then of each feature."""
-        widths = np.ones(len(self.schema.names), dtype=np.intp)
-        widths[list(self.categories)] = [len(levels) for levels in self.categories.values()]
-        widths = widths[self.schema.sources]
-        spans = np.zeros((len(self.schema.names), 2), dtype=np.intp)
-        spans[self.schema.sources] = np.column_stack([widths.cumsum() - widths, widths.cumsum()])
-        if not self.categories:
-            return spans
-        return np.vstack([spans, np.arange(len(self.means))[:, None] + [0, 1]])
+    def _could_be_encoded(self, table: Table) -> bool:
+        return not (table.named or table.apart) and len(table.names) == len(self.means)
 
     def _is_encoded(self, table: Table) -> bool:
         """Whether the table has the indicators themselves, as a downloaded transform does."""
-        if not self.categories or table.apart:
+        if self.layout.is_plain or table.apart:
             return False
         if table.named:
-            return -1 in match_names(self.sources, table.names) and -1 not in match_names(
-                self.feature_names, table.names
+            return -1 not in match_names(self.feature_names, table.names) and (
+                bool(self.layout.flagged) or -1 in match_names(self.sources, table.names)
             )
         # Categories that are numerals could also stand in a table of this width, uncoded.
-        return len(table.names) == len(self.means) and (
+        return self._could_be_encoded(table) and (
             len(self.means) > len(self.schema.names)
             or any(
-                all(as_number(level) is None for level in levels)
-                for levels in self.categories.values()
+                isinstance(text, Words)
+                or all(as_number(level) is None for level in text.levels or text.pooled)
+                for text in self.layout.texts.values()
             )
         )
 
@@ -232,51 +234,64 @@ class Encoder:
 
     def _with_training_types(self, table: Table, found: Indices, pointer: str) -> Table:
         """The table with each source as numbers or as text, whichever it was in training."""
-        as_text = {int(found[index]) for index in self.categories if found[index] >= 0}
+        as_text = {int(found[index]) for index in self.layout.texts if found[index] >= 0}
         texts = [index for index, column in table.apart.items() if isinstance(column, TextColumn)]
         as_numbers = set(gaps.among(texts, found[self.schema.sources]))
         changed: dict[int, Column] = {index: table.text(index) for index in as_text - set(texts)}
         changed |= {index: _numbers(table, index, pointer) for index in as_numbers - as_text}
         return table.with_columns(changed) if changed else table
 
+    def _filling_notices(
+        self, table: Table, found: Indices, present: Indices, counts: NDArray[np.int64]
+    ) -> list[Notice]:
+        # A blank text has no words, and nothing is filled in.
+        words = [found[i] for i, text in self.layout.texts.items() if isinstance(text, Words)]
+        counts = np.where(np.isin(present, words), 0, counts)
+        if not counts.any():
+            return []
+        flagged = np.isin(present[counts > 0], found[list(self.layout.flagged)]).all()
+        message = (
+            f"{'Flagged and filled' if flagged else 'Filled'} "
+            f"{counted(int(counts.sum()), 'missing value')} with the mean of the "
+            f"training rows: {gaps.describe_gaps(table, present, counts)}."
+        )
+        return [Notice("missing_values", message)]
+
     def _features(
         self, table: Table, sources: Indices, rows: Rows, has_gaps: bool, warnings: list[Notice]
     ) -> Matrix:
-        width = len(self.means)
-        starts = self._spans[self.schema.sources, 0]
+        layout, width = self.layout, len(self.means)
+        starts = layout.spans[self.schema.sources, 0]
         slots = np.where(sources >= 0, table.slots[np.maximum(sources, 0)], -1)
         inside = slots >= 0
         block = matrix.select(table.numbers, rows, slots[inside])
         if has_gaps:
             block = matrix.filled(block, self.means[starts[inside]])
         parts = [(starts[inside], block)]
-        as_sparse = table.is_sparse or (
-            block.shape[0] * width > _MOST_DENSE_CELLS and width > 10 * len(sources)
+        as_sparse = (
+            table.is_sparse
+            or any(isinstance(text, Words) for text in layout.texts.values())
+            or (block.shape[0] * width > _MOST_DENSE_CELLS and width > 10 * len(sources))
         )
-        for position in np.flatnonzero((sources >= 0) & ~inside):
+        flagged = np.isin(self.schema.sources, list(layout.flagged))
+        for position in np.flatnonzero((sources >= 0) & (~inside | flagged)):
             index = int(self.schema.sources[position])
-            span = np.arange(*self._spans[index])
+            own, text = layout.values_of(index), layout.texts.get(index)
+            span = np.arange(own.start, own.stop)
             column = take(table.column(sources[position]), rows)
-            if isinstance(column, TextColumn):
-                codes = recode(column.codes, self._match(column, index, warnings))
-                absent = np.flatnonzero(column.codes < 0)
-                parts.append((span, matrix.indicators(codes, absent, self.means[span], as_sparse)))
-            else:
-                parts.append((span, matrix.filled(column[:, None], self.means[span])))
+            if not isinstance(column, TextColumn):
+                if not inside[position]:
+                    parts.append((span, matrix.filled(column[:, None], self.means[span])))
+            elif isinstance(text, Categories):
+                name = self.schema.names[index]
+                indicators, notices = text.encode(name, column, self.means[span], as_sparse)
+                parts.append((span, indicators))
+                warnings += notices
+            elif text is not None:
+                parts.append((span, text.encode(column)))
+            if flagged[position]:
+                parts.append((np.array([own.stop]), is_missing(column)[:, None].astype(float)))
         return matrix.join(parts, width, as_sparse)
-
-    def _match(self, column: TextColumn, index: int, warnings: list[Notice]) -> list[int]:
-        """The training category of each of the column's levels, or -1."""
-        matches = match_levels(column.levels, self.categories[index])
-        if unseen := [code for code, match in enumerate(matches) if match < 0]:
-            names = listed((quoted(column.levels[code]) for code in unseen), len(unseen))
-            rows = counted(int(np.isin(column.codes, unseen).sum()), "row")
-            message = (
-                f"{quoted(self.schema.names[index])} has categories that the training rows did "
-                f"not have, in {rows}: {names}. All its indicators are 0 there."
-            )
-            warnings.append(Notice("unseen_category", message))
-        return matches
 
 
 def _numbers(table: Table, index: int, pointer: str) -> Array:

@@ -1,6 +1,7 @@
 """Missing values: count them, and drop or refuse the rows that have them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -8,13 +9,13 @@ from numpy.typing import NDArray
 
 from counterplay.encoding import matrix
 from counterplay.errors import InvalidInput
-from counterplay.tables.columns import Rows, is_missing
+from counterplay.tables.columns import Column, Rows, is_missing
 from counterplay.tables.table import Table, count_missing
 from counterplay.tables.wording import counted, listed, quoted
 from solvers.arrays import Indices
 from solvers.outcome import Notice
 
-Missing: TypeAlias = Literal["mean", "drop", "error"]
+Missing: TypeAlias = Literal["mean", "flag", "drop", "error"]
 
 
 def row_indices(table: Table, rows: Rows) -> Indices:
@@ -24,6 +25,16 @@ def row_indices(table: Table, rows: Rows) -> Indices:
 def among(few: Iterable[int], many: Indices) -> list[int]:
     """Those of a few columns that are among many, in order, without sorting the many."""
     return sorted(set(many[np.isin(many, np.fromiter(few, np.intp))].tolist()))
+
+
+def blank_codes(table: Table, codes: Mapping[int, Sequence[float]]) -> Table:
+    """The table with a gap wherever a number column holds one of its codes."""
+    changed: dict[int, Column] = {}
+    for index, values in codes.items():
+        column = table.column(index)
+        if isinstance(column, np.ndarray) and (coded := np.isin(column, values)).any():
+            changed[index] = np.where(coded, np.nan, column)
+    return replace(table.with_columns(changed), strays=table.strays) if changed else table
 
 
 def count_gaps(table: Table, columns: Indices, rows: Rows) -> NDArray[np.int64]:
@@ -56,7 +67,7 @@ def refuse_gaps(table: Table, columns: Indices, rows: Rows, pointer: str) -> Non
         pointer,
         f"Values are missing: {describe_gaps(table, columns, counts)}. "
         f"The first is in row {row + 1} of {quoted(table.names[column])}, counting from 1. "
-        'Fill them in, or train on a dataset with data.missing set to "mean" or "drop".',
+        'Fill them in, or train on a dataset with data.missing set to "mean", "flag" or "drop".',
     )
 
 
@@ -71,7 +82,7 @@ def usable_rows(
     """The rows that have every `needed` column and, unless means fill in, every source."""
     columns = np.array(needed, dtype=np.intp)
     columns = np.flatnonzero(
-        np.bincount(columns if missing == "mean" else np.append(columns, sources))
+        np.bincount(columns if missing in ("mean", "flag") else np.append(columns, sources))
     )
     if missing == "error":
         refuse_gaps(table, columns, rows, pointer)

@@ -1,4 +1,4 @@
-"""Cut X out of a table's numbers and join it to indicators, copying as little as possible."""
+"""Cut, join and measure dense and sparse matrices alike, copying as little as possible."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from counterplay.tables.columns import Rows
-from solvers.arrays import Array, Indices, Matrix
+from solvers.arrays import Array, Indices, Matrix, chunks
+
+_CACHED_CELLS = 65_536
 
 
 def select(matrix: Matrix, rows: Rows, slots: Indices) -> Matrix:
@@ -86,3 +88,65 @@ def join(parts: Sequence[tuple[Indices, Matrix]], width: int, as_sparse: bool) -
     X = sparse.csr_array((joined.data, order[joined.indices], joined.indptr), shape=(rows, width))
     X.sort_indices()
     return X
+
+
+def some_rows(count: int, most: int) -> Indices:
+    """A sample in order, which is the same every time."""
+    if count <= most:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).choice(count, most, replace=False, shuffle=False))
+
+
+def by_column(X: Matrix, columns: Indices) -> Matrix:
+    """Some columns, in the form from which `dense_column` is quick."""
+    return X[:, columns] if isinstance(X, np.ndarray) else X[:, columns].tocsc()
+
+
+def dense_column(X: Matrix, at: int) -> Array:
+    return np.asarray(X[:, at] if isinstance(X, np.ndarray) else X[:, [at]].toarray()[:, 0])
+
+
+def extremes(X: Matrix) -> tuple[Array, Array]:
+    """The least and the greatest value of each column, from one pass over memory."""
+    rows, width = X.shape
+    low, high = np.full(width, np.inf), np.full(width, -np.inf)
+    if not isinstance(X, np.ndarray):
+        has_zero = np.bincount(X.indices, minlength=width) < rows
+        low[has_zero] = high[has_zero] = 0
+        np.minimum.at(low, X.indices, X.data)
+        np.maximum.at(high, X.indices, X.data)
+        return low, high
+    if X.strides[0] < X.strides[1]:
+        for columns in chunks(width, rows, _CACHED_CELLS):
+            low[columns], high[columns] = X[:, columns].min(axis=0), X[:, columns].max(axis=0)
+        return low, high
+    # numpy is slow along short rows, so several are laid side by side.
+    abreast = max(1, 1024 // width)
+    step = abreast * max(1, _CACHED_CELLS // (abreast * width))
+    for start in range(0, rows, step):
+        block = X[start : start + step]
+        block = block.reshape(-1, abreast * width) if len(block) == step else block
+        np.minimum(low, block.min(axis=0).reshape(-1, width).min(axis=0), out=low)
+        np.maximum(high, block.max(axis=0).reshape(-1, width).max(axis=0), out=high)
+    return low, high
+
+
+def count_between(X: Matrix, low: Array, high: Array, columns: Indices | None = None) -> Indices:
+    """How many values of each column lie strictly between its bounds. `columns` need a dense X."""
+    if not isinstance(X, np.ndarray):
+        inside = (X.data != 0) & (low[X.indices] < X.data) & (X.data < high[X.indices])
+        zeros = X.shape[0] - count_nonzero(X)
+        stored = np.bincount(X.indices[inside], minlength=len(low))
+        return np.asarray(stored + zeros * ((low < 0) & (high > 0)))
+    counts = np.zeros(len(low), dtype=np.intp)
+    for rows in chunks(len(X), len(low), _CACHED_CELLS):
+        block = X[rows] if columns is None or len(columns) == X.shape[1] else X[rows, columns]
+        if (inside := (low < block) & (block < high)).any():
+            counts += inside.sum(axis=0)
+    return counts
+
+
+def count_nonzero(X: Matrix) -> Indices:
+    if isinstance(X, np.ndarray):
+        return np.asarray(np.count_nonzero(X, axis=0))
+    return np.bincount(X.indices[X.data != 0], minlength=X.shape[1])

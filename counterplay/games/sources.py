@@ -6,8 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from counterplay.encoding import gaps
 from counterplay.encoding.encoder import Encoded, Encoder
 from counterplay.encoding.fitting import fit_encoder
+from counterplay.encoding.ranges import Ranges
 from counterplay.errors import InvalidInput
 from counterplay.specs.bulk import is_sparse
 from counterplay.specs.fields import show
@@ -81,6 +83,10 @@ class InlineSource:
         return range(0) if place is None else range(place, place + 1)
 
     @cached_property
+    def ranges(self) -> Ranges:
+        return Ranges.of(self.training.X)
+
+    @cached_property
     def _places(self) -> dict[str, int]:
         return {name: at for at, name in enumerate(self.feature_names)}
 
@@ -101,7 +107,6 @@ class DatasetSource:
 
     def __init__(self, spec: Spec, table: Table, rows: Indices | None) -> None:
         data, reserved = spec.data, _named_columns(spec)
-        self._table = table
         self.encoder: Encoder
         self.encoder, encoded = fit_encoder(
             table,
@@ -109,9 +114,14 @@ class DatasetSource:
             features=data.features,
             drop=data.drop or (),
             missing=data.missing,
+            missing_codes=data.missing_codes,
+            min_category_rows=data.min_category_rows,
+            words=data.words or (),
+            max_words=data.max_words,
             reserved=reserved,
             rows=rows,
         )
+        self._table = gaps.blank_codes(table, self.encoder.missing_codes)
         self.given: int = table.rows
         self.names: Sequence[str] = table.names
         self.feature_names = self.encoder.feature_names
@@ -125,6 +135,15 @@ class DatasetSource:
 
     def features_of(self, name: str, pointer: str) -> range:
         return self.encoder.features_of(name, pointer)
+
+    @cached_property
+    def ranges(self) -> Ranges:
+        table, kept, layout = self._table, self.training.kept, self.encoder.layout
+        assert kept is not None
+        sources = layout.schema.sources
+        counts = gaps.count_gaps(table, sources, slice(None) if len(kept) == table.rows else kept)
+        filled = np.repeat(counts, np.diff(layout.spans[sources])[:, 0])
+        return Ranges.of(self.training.X, filled)
 
     def _as_sample(self, encoded: Encoded) -> Sample:
         assert encoded.y is not None

@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from counterplay.encoding.encoder import Encoder
+from counterplay.encoding.layout import FeatureGroup
+from counterplay.encoding.ranges import Ranges
 from counterplay.games.labels import Labels
 from counterplay.specs.packing import Arrays, Packed, pack, unpack
 from counterplay.specs.spec import Adversary
 from counterplay.tables.names import pack_names, unpack_names
 from counterplay.tables.packing import require_version
-from solvers.arrays import Array
+from solvers.arrays import Array, Matrix
 from solvers.game.constraints import Box, Budget, Constraint, MatrixBall
-from solvers.outcome import Model, Strategy
+from solvers.outcome import Model, Notice, Strategy
 
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,18 @@ class Fitted:
     intercept: bool
     standardize: bool
     strategy: Strategy | None
+    ranges: Ranges | None  # of the training rows; version 1 kept none
+
+    @property
+    def groups(self) -> Sequence[FeatureGroup]:
+        """What the features are, column by column. Those of inline data are all numbers."""
+        return (self.encoder or Encoder.for_features(self.feature_names)).groups
+
+    def range_notices(self, X: Matrix) -> list[Notice]:
+        if self.ranges is None:
+            return []
+        percentages = () if self.encoder is None else self.encoder.percentages
+        return self.ranges.notices(X, self.feature_names, percentages)
 
     def pack(self) -> Packed:
         model = self.model
@@ -46,6 +60,8 @@ class Fitted:
             arrays.update(
                 matrices=self.strategy.matrices, probabilities=self.strategy.probabilities
             )
+        if self.ranges is not None:
+            arrays |= self.ranges.pack()
         encoder = None
         if self.encoder is not None:
             encoder, encoder_arrays = self.encoder.pack()
@@ -92,6 +108,7 @@ class Fitted:
             intercept=document["intercept"],
             standardize=document["standardize"],
             strategy=strategy,
+            ranges=Ranges.unpack(arrays),
         )
 
 

@@ -61,6 +61,7 @@ def _fitted(problem: Problem, outcome: SolveResult) -> Fitted:
         intercept=game.intercept,
         standardize=game.standardize,
         strategy=outcome.strategy,
+        ranges=problem.source.ranges,
     )
 
 

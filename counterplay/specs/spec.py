@@ -48,6 +48,20 @@ Names: TypeAlias = Annotated[
     list[str], Field(fail_fast=True), BeforeValidator(listed), AfterValidator(_distinct)
 ]
 
+MissingCodes: TypeAlias = dict[
+    str, Annotated[list[float], Field(fail_fast=True, max_length=100), BeforeValidator(listed)]
+]
+_OF_A_DATASET = {
+    "label",
+    "features",
+    "drop",
+    "words",
+    "max_words",
+    "min_category_rows",
+    "missing",
+    "missing_codes",
+}
+
 
 class Data(Strict):
     """The training rows: either `X` and `y` inline, or an uploaded `dataset` and its `label`."""
@@ -65,9 +79,22 @@ class Data(Strict):
     label: Reference | None = Field(default=None, description="The dataset's column to predict.")
     features: References | None = Field(default=None, description="The dataset's columns to use.")
     drop: References | None = Field(default=None, description="The dataset's columns to leave out.")
-    missing: Literal["mean", "drop", "error"] = Field(
+    words: References | None = Field(
+        default=None, description="The dataset's columns of free text, to use word by word."
+    )
+    max_words: Count = Field(
+        default=1000, description="The largest vocabulary of each column in `words`."
+    )
+    min_category_rows: Count = Field(
+        default=1, description="A column's categories with fewer training rows are pooled as one."
+    )
+    missing: Literal["mean", "flag", "drop", "error"] = Field(
         default="mean",
-        description="Fill a dataset's missing cells, drop their rows, or refuse them.",
+        description="Fill a dataset's missing cells, fill them and add an indicator, drop their "
+        "rows, or refuse them.",
+    )
+    missing_codes: MissingCodes | None = Field(
+        default=None, description="By column, the numbers that stand for a missing value."
     )
     positive: Label | None = Field(
         default=None,
@@ -83,7 +110,7 @@ class Data(Strict):
             return self
         if self.X is None:
             raise Fault("Is missing. Give X and y, or the id of an upload as dataset.", "X")
-        for name in sorted(given & {"label", "features", "drop", "missing"}):
+        for name in sorted(given & _OF_A_DATASET):
             raise Fault("Applies to a dataset only, not to inline X and y. Remove it.", name)
         if self.y is None:
             raise Fault("Is missing. Give one label for each row of X.", "y")

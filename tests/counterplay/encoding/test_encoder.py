@@ -62,7 +62,9 @@ def test_only_training_rows_are_learnt_from_as_in_scikit_learn(seed):
     one_hot = OneHotEncoder(handle_unknown="ignore", sparse_output=False).fit(words[train])
     for rows, X in [(train, encoded.X), (test, encoder.apply(table, rows=test, labelled=True).X)]:
         p, _, r = imputer.transform(numbers[rows]).T
-        np.testing.assert_allclose(X, np.column_stack([r, one_hot.transform(words[rows]), p]))
+        indicators = one_hot.transform(words[rows])
+        indicators[~indicators.any(axis=1)] = one_hot.transform(words[train]).mean(axis=0)
+        np.testing.assert_allclose(X, np.column_stack([r, indicators, p]))
 
 
 @pytest.mark.parametrize("missing", ["mean", "drop"])
@@ -155,9 +157,9 @@ def test_new_rows_in_any_shape(new):
     assert (encoded.X.tolist(), encoded.warnings) == ([[33, 1, 0]], [])
 
 
-def test_an_unseen_category_warns():
+def test_an_unseen_category_is_an_average_one_and_warns():
     encoded = fit(reserved=RESERVED)[0].apply(from_records([{"age": None, "town": "Rome"}]))
-    assert encoded.X.tolist() == [[40, 0, 0]]
+    np.testing.assert_allclose(encoded.X, [[40, 1 / 3, 2 / 3]])
     assert "'Rome'" in messages(encoded)["unseen_category"]
 
 

@@ -189,7 +189,7 @@ def test_a_subset_learns_its_own_encoding_and_lends_it_to_other_rows():
     assert problem.feature_names == ["town=b", "town=c", "age"]
     assert_array_equal(problem.game.y, [1, 1])
     other = problem.game_for(np.array([0, 1]))
-    assert_allclose(other.X, [[1, 0, 30], [0, 0, 70]])
+    assert_allclose(other.X, [[1, 0, 30], [0.5, 0.5, 70]])
     assert_array_equal(other.y, [0, 1])
     assert_array_equal(other.adversary_weights, [1, 2])
 

@@ -105,7 +105,10 @@ def test_a_datasets_model_applies_its_encoding():
         zip(solution.result["learner"]["feature_names"], model_of(solution)[0], strict=True)
     )
     records = [{"stake": 1, "age": None, "town": "b"}, {"stake": 0, "age": 10, "town": "z"}]
-    expected = [weights["town=b"] + 39 * weights["age"] + weights["stake"], 10 * weights["age"]]
+    expected = [
+        weights["town=b"] + 39 * weights["age"] + weights["stake"],
+        (weights["town=a"] + weights["town=b"]) / 2 + 10 * weights["age"],
+    ]
     for rows in (records, [["b", None, 1], ["z", 10, 0]]):
         prediction = solution.predict(rows)
         assert_allclose(prediction["scores"], expected)
