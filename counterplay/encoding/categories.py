@@ -34,6 +34,10 @@ class Categories:
         return cls(own, pooled), np.append(shares[~rare], shares[rare].sum())
 
     @property
+    def known(self) -> Sequence[str]:
+        return [*self.levels, *self.pooled] if self.pooled else self.levels
+
+    @property
     def width(self) -> int:
         return len(self.levels) + bool(self.pooled)
 
@@ -43,9 +47,8 @@ class Categories:
 
     def codes(self, column: TextColumn) -> NDArray[np.int32]:
         """Each row's indicator; -1 for a blank, and for a category that training did not see."""
-        known = [*self.levels, *self.pooled] if self.pooled else self.levels
         return recode(
-            column.codes, np.minimum(match_levels(column.levels, known), len(self.levels))
+            column.codes, np.minimum(match_levels(column.levels, self.known), len(self.levels))
         )
 
     def encode(

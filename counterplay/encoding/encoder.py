@@ -76,6 +76,12 @@ class Encoder:
         """What the features are, column by column. They cover X in order, without overlap."""
         return self.layout.groups
 
+    @property
+    def categories(self) -> dict[int, Sequence[str]]:
+        """All that training saw in each column of categories, by its index in the schema."""
+        texts = self.layout.texts.items()
+        return {index: text.known for index, text in texts if isinstance(text, Categories)}
+
     def features_of(self, name: str, pointer: str) -> range:
         """The features of a column, or one feature by its own name. A column may have none."""
         return self.layout.features_of(name, pointer)

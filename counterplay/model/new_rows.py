@@ -111,8 +111,8 @@ def _is_header_a_row(encoder: Encoder, table: Table) -> bool:
     if max(match_names(table.names, encoder.schema.names)) >= 0:
         return False
     # Where all features are categories, a row of data has some of them.
-    known = [level for levels in encoder.layout.texts.values() for level in levels]
-    has_free_text = len(encoder.layout.texts) < len(encoder.sources)
+    known = [level for levels in encoder.categories.values() for level in levels]
+    has_free_text = len(encoder.categories) < len(encoder.sources)
     return has_free_text or max(match_names(table.guessed_header, list(set(known)))) >= 0
 
 
