@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from counterplay.cli import notation
 from counterplay.cli.flags import add_game_flags
 from counterplay.errors import FieldError, InvalidInput
+from counterplay.specs import notation
 
 if TYPE_CHECKING:
     from counterplay.cli.game import CommandGame

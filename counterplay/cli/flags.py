@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
-from counterplay.cli import notation
 from counterplay.errors import FieldError, InvalidInput
+from counterplay.specs import notation
 
 _LOSSES = ("squared", "logistic", "smooth_hinge")
 _NAMES: dict[str, Any] = {"type": notation.names, "action": "extend", "metavar": "NAMES"}
@@ -18,7 +18,11 @@ _SWITCH: dict[str, Any] = {"action": BooleanOptionalAction}
 _GAME: dict[str, dict[str, tuple[str, str, dict[str, Any]]]] = {
     "data": {
         "--label": ("/data/label", "the column to predict, by name or index", {"metavar": "NAME"}),
-        "--positive": ("/data/positive", "the upper of two labels", {"metavar": "LABEL"}),
+        "--positive": (
+            "/data/positive",
+            "the upper of two labels; of more, the one or the ones to play against the rest",
+            {"type": notation.labels, "metavar": "LABELS"},
+        ),
         "--features": ("/data/features", "use only these columns", _NAMES),
         "--drop": ("/data/drop", "leave these columns out", _NAMES),
         "--words": ("/data/words", "use these columns of free text word by word", _NAMES),
@@ -56,9 +60,14 @@ _GAME: dict[str, dict[str, tuple[str, str, dict[str, Any]]]] = {
             {"choices": ("relative", "absolute")},
         ),
         "--share": ("/adversary/share", "the chance that a row attacks; default 0.5", _NUMBER),
+        "--attackers": (
+            "/adversary/row_weights",
+            "only rows with these labels attack",
+            {"type": notation.attackers, "metavar": "LABELS"},
+        ),
         "--adversary-weights": (
             "/adversary/row_weights",
-            "who attacks: LABEL=X,LABEL=X (0 is honest), column=NAME, or a number",
+            "how keenly rows attack: LABEL=X,LABEL=X (0 is honest), column=NAME, or a number",
             _BY_ROW,
         ),
         "--immutable": ("/adversary/immutable", "columns that cannot be changed", _NAMES),
@@ -71,7 +80,7 @@ _GAME: dict[str, dict[str, tuple[str, str, dict[str, Any]]]] = {
     "learner": {
         "--loss": (
             "/learner/loss",
-            "default: logistic for a label with two values, else squared",
+            "default: logistic for a label with two values or with --positive, else squared",
             {"choices": _LOSSES},
         ),
         "--l2": ("/learner/l2", "the ridge penalty; default 1", _NUMBER),
@@ -162,6 +171,8 @@ def spec_changes(args: Namespace) -> dict[str, Any]:
             node = changes
             for section in sections:
                 node = node.setdefault(section, {})
+            if field == "row_weights" and field in node:
+                raise InvalidInput.at("", "Give --attackers or --adversary-weights, not both.")
             node[field] = value
     if constraint := changes.get("adversary", {}).get("constraint"):
         if "radius" in constraint and len(constraint) > 1:
@@ -170,11 +181,13 @@ def spec_changes(args: Namespace) -> dict[str, Any]:
     return changes
 
 
-def in_terms_of_flags(error: InvalidInput) -> InvalidInput:
+def in_terms_of_flags(error: InvalidInput, args: Namespace) -> InvalidInput:
     """The error with a flag's name in place of each pointer that a flag sets."""
     flags = {pointer: flag for flag, pointer in _POINTERS.items()}
     flags |= {f"/{_attribute(flag)}": flag for flag in _READING}
     flags |= {"/data/dataset": "", "/dataset": ""}
+    if args.attackers is not None:
+        flags = {"/adversary/row_weights/by_label": "--attackers", **flags}
 
     def rename(pointer: str) -> str:
         for prefix, flag in flags.items():

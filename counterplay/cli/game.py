@@ -59,7 +59,7 @@ def command_game(args: Namespace) -> Iterator[CommandGame]:
     try:
         yield _from_table(args)
     except InvalidInput as error:
-        raise in_terms_of_flags(error) from None
+        raise in_terms_of_flags(error, args) from None
 
 
 def _read_spec(args: Namespace) -> dict[str, Any] | None:
@@ -114,7 +114,7 @@ def _from_table(args: Namespace) -> CommandGame:
             table.names[table.find(name, "/adversary/immutable")] if _is_index(name) else name
             for name in args.immutable
         ]
-    classify = label is not None and _has_two_values(table, label)
+    classify = args.positive is not None or (label is not None and _has_two_values(table, label))
     spec = practical_spec({"dataset": str(path)}, args.target, classify=classify, changes=changes)
     return CommandGame(spec, table, notices, reading)
 

@@ -109,7 +109,7 @@ def usable_rows(spec: Spec, table: Table | None = None) -> Indices:
 def _rows_of(sample: Sample, source: Source, labels: Labels | None) -> Rows:
     y = labels.code(sample.y) if labels is not None and labels.are_recoded else sample.y
     assert not isinstance(y, TextColumn)
-    return Rows(source.given, sample.kept, y, labels, sample.columns)
+    return Rows(source.given, sample.kept, y, labels, sample.columns, sample.y)
 
 
 def _game_on(sample: Sample, spec: Spec, source: Source, labels: Labels | None) -> Game:

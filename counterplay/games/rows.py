@@ -23,6 +23,7 @@ class Rows:
     y: Array  # of the kept rows, coded
     labels: Labels | None
     columns: Mapping[str, Column]  # of the kept rows, by the pointer of the field that names them
+    uncoded: Column | None = None  # y as the user wrote it, which tells pooled labels apart
 
     @property
     def count(self) -> int:
@@ -63,7 +64,7 @@ class Rows:
         code_all: Callable[[Column], Array],
     ) -> Array:
         if isinstance(value, ByLabel):
-            return self._by_label(value.by_label, f"{pointer}/by_label", code_one)
+            return self._by_label(value, pointer, code_one)
         if isinstance(value, FromColumn):
             return self._from_column(value, f"{pointer}/column", code_all)
         if len(value) != self.given:
@@ -87,38 +88,51 @@ class Rows:
             raise InvalidInput.at(pointer, f"{place}: {fault.detail}") from None
 
     def _by_label(
-        self, table: Mapping[str, float | str], pointer: str, code: Callable[[float | str], float]
+        self, value: ByLabel, pointer: str, code: Callable[[float | str], float]
     ) -> Array:
-        by_code: dict[float, float] = {}
-        for label, value in table.items():
+        """A label's own entry comes first, then its class's, then `otherwise`."""
+        labels = self.labels if self.labels is not None and self.labels.are_recoded else None
+        listed: dict[float, float] = {}
+        for label, entry in value.by_label.items():
             try:
-                key = self._code_of_key(label)
-                if key in by_code:
+                key = _numeric_label(label) if labels is None else labels.place_of(label)
+                if key in listed:
                     raise Fault("Names a label that is already listed. Remove one of the two.")
-                by_code[key] = code(value)
+                listed[key] = code(entry)
             except Fault as fault:
-                raise InvalidInput.at(pointer_to(pointer, label), fault.detail) from None
-        present = np.unique(self.y)
-        if lacking := [key for key in present.tolist() if key not in by_code]:
-            if self.labels is not None and self.labels.are_recoded:
-                lacking = self.labels.of_scores(np.array(lacking))
-            detail = f"Has no value for {show_some(lacking)}. List every label."
-            raise InvalidInput.at(pointer, detail)
-        return np.array([by_code[key] for key in present.tolist()])[present.searchsorted(self.y)]
+                at = pointer_to(pointer, "by_label", label)
+                raise InvalidInput.at(at, fault.detail) from None
+        try:
+            otherwise = None if value.otherwise is None else code(value.otherwise)
+        except Fault as fault:
+            raise InvalidInput.at(f"{pointer}/otherwise", fault.detail) from None
 
-    def _code_of_key(self, label: str) -> float:
-        if self.labels is not None and self.labels.are_recoded:
-            return self.labels.code_of(label)
-        if (number := as_number(label)) is None:
-            raise Fault(f"The labels are numbers, so {show(label)} is not one of them.")
-        return number
+        keys = self.y if labels is None else self._places(labels)
+        present = np.unique(keys)
+        names = own = pools = present.tolist()
+        if labels is not None:
+            names, pools = ([each[key] for key in own] for each in (labels.names, labels.classes))
+        found = [
+            listed.get(key, listed.get(pool, otherwise))
+            for key, pool in zip(own, pools, strict=True)
+        ]
+        if lacking := [name for name, each in zip(names, found, strict=True) if each is None]:
+            detail = f'Has no value for {show_some(lacking)}. List every label, or add "otherwise".'
+            raise InvalidInput.at(f"{pointer}/by_label", detail)
+        return np.array(found, float)[present.searchsorted(keys)]
+
+    def _places(self, labels: Labels) -> Indices:
+        if labels.are_pooled and self.uncoded is not None:
+            return labels.places(self.uncoded)
+        return np.asarray(self.y == labels.positive_code, np.intp)
 
     def _shifted(self, shift: Shift, is_label: bool) -> Array:
         labels, y = self.labels, self.y
         if is_label and labels is not None:
-            if labels.are_text:
+            if labels.are_text or labels.are_pooled:
+                kind = "Pooled" if labels.are_pooled else "Text"
                 raise Fault(
-                    f"Text labels cannot be shifted. Name one, as in {show(labels.negative)}."
+                    f"{kind} labels cannot be shifted. Name one, as in {show(labels.negative)}."
                 )
             y = np.where(y > 0, float(labels.positive), float(labels.negative))
         low = -np.inf if shift.min is None else shift.min
@@ -133,6 +147,12 @@ class Rows:
             raise Fault(
                 f"With a margin loss, each shifted label is a label. {fault.detail}"
             ) from None
+
+
+def _numeric_label(label: str) -> float:
+    if (number := as_number(label)) is None:
+        raise Fault(f"The labels are numbers, so {show(label)} is not one of them.")
+    return number
 
 
 def _number(value: float | str) -> float:

@@ -93,7 +93,7 @@ def _game(fitted: Fitted, request: AttackRequest, new: NewRows) -> Game:
     for pointer, value, _ in parameters_of(prior, at["prior"]):
         needs.add("prior", pointer, value)
     y = np.zeros(count) if needs.y is None else needs.y
-    rows = Rows(count, None, y, fitted.labels, needs.columns)
+    rows = Rows(count, None, y, fitted.labels, needs.columns, needs.uncoded)
 
     kind = ADVERSARIES[adversary.loss or fitted.learner_loss]
     return Game(
@@ -119,6 +119,7 @@ class _Needs:
     def __init__(self, fitted: Fitted, request: AttackRequest, rows: NewRows) -> None:
         self._fitted, self._request, self._rows = fitted, request, rows
         self.y: Array | None = None
+        self.uncoded: Column | None = None
         self.columns: dict[str, Column] = {}
 
     def add(self, field: str, pointer: str, value: Target) -> None:
@@ -146,6 +147,7 @@ class _Needs:
         if len(y) != (count := self._rows.X.shape[0]):
             detail = f"Has {len(y)} labels, but there are {count} rows. Give one for each."
             raise InvalidInput.at("/y", detail)
+        self.uncoded = y
         try:
             return labels.code(y) if labels is not None and labels.are_recoded else as_numbers(y)
         except Fault as fault:

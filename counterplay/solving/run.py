@@ -97,7 +97,7 @@ def _result(problem: Problem, outcome: SolveResult) -> dict[str, Any]:
         },
         **to_plain(
             {
-                "labels": problem.labels,
+                "labels": problem.labels and problem.labels.describe(),
                 "certificate": outcome.certificate,
                 "training_error": outcome.training_error,
                 "diagnosis": outcome.diagnosis,

@@ -47,12 +47,16 @@ class AdversaryResult(BaseModel):
 
 
 class LabelCoding(BaseModel):
-    """The two labels, and the scores that stand for them."""
+    """The two classes, and the scores that stand for them."""
 
     negative: float | str
     positive: float | str
     negative_code: float
     positive_code: float
+    negative_labels: list[float | str] = Field(
+        default=[], description="The labels in each class; given only where there are over two."
+    )
+    positive_labels: list[float | str] = []
 
 
 class Certificate(BaseModel):

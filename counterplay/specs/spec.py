@@ -21,7 +21,7 @@ from counterplay.specs.priors import Prior
 from counterplay.specs.values import (
     FeatureBounds,
     FeatureCosts,
-    Label,
+    LabelOrLabels,
     NonNegativeRowValue,
     Reference,
     Target,
@@ -67,9 +67,7 @@ class Data(Strict):
     """The training rows: either `X` and `y` inline, or an uploaded `dataset` and its `label`."""
 
     X: MatrixField | None = Field(default=None, description="Rows by features, dense or CSR.")
-    y: ColumnField | None = Field(
-        default=None, description="A number, or one of two texts, for each row."
-    )
+    y: ColumnField | None = Field(default=None, description="A number or a text for each row.")
     feature_names: Names | None = Field(
         default=None, description="Of the columns of X; x0, x1, … if absent."
     )
@@ -96,9 +94,10 @@ class Data(Strict):
     missing_codes: MissingCodes | None = Field(
         default=None, description="By column, the numbers that stand for a missing value."
     )
-    positive: Label | None = Field(
+    positive: LabelOrLabels | None = Field(
         default=None,
-        description="The upper of two labels; by default the larger, or the later in order.",
+        description="The upper of two labels; by default the larger, or the later in order. Of "
+        "more labels, the one or the list that is played against the rest.",
     )
 
     @model_validator(mode="after")

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from counterplay.specs.bulk import ColumnField, NumbersField
-from counterplay.specs.fields import Fault, Strict, did_you_mean, plain, show, whole
+from counterplay.specs.fields import Fault, Strict, did_you_mean, listed, plain, show, whole
 from counterplay.tables.table import TextColumn
 
 
@@ -49,6 +49,15 @@ Numbers: TypeAlias = Annotated[NumbersField, Tag("<list>")]
 Label: TypeAlias = Annotated[
     Number | Text, one_of("a label: a number or a text"), BeforeValidator(_truth_as_text)
 ]
+LabelOrLabels: TypeAlias = Annotated[
+    Number
+    | Text
+    | Annotated[
+        list[Label], Field(min_length=1, fail_fast=True), BeforeValidator(listed), Tag("<list>")
+    ],
+    one_of("a label, or a list of labels"),
+    BeforeValidator(_truth_as_text),
+]
 Reference: TypeAlias = Annotated[
     Annotated[int, Field(ge=-(2**53), le=2**53), BeforeValidator(whole), Tag("<number>")] | Text,
     one_of("a name or an index"),
@@ -74,6 +83,7 @@ class ByLabel(Strict):
     """Each row's value depends on its label."""
 
     by_label: Annotated[dict[str, Label], BeforeValidator(_text_keys)]
+    otherwise: Label | None = Field(default=None, description="For labels that are not listed.")
 
 
 class Shift(Strict):
@@ -92,7 +102,7 @@ class Shift(Strict):
 
 _OBJECT_FORMS = {
     "column": "<column>",
-    "by_label": "<by_label>",
+    **dict.fromkeys(ByLabel.model_fields, "<by_label>"),
     **dict.fromkeys(Shift.model_fields, "<shift>"),
 }
 
@@ -129,6 +139,8 @@ class Floor:
         elif isinstance(value, ByLabel):
             for key, number in value.by_label.items():
                 self._check_number(number, "by_label", key)
+            if value.otherwise is not None:
+                self._check_number(value.otherwise, "otherwise")
         return value
 
     def _check_number(self, number: float | str, *path: str | int) -> None:

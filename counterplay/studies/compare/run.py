@@ -44,7 +44,7 @@ def run_comparison(
         "test_size": plan.splitter.test_size,
         "draws": request.draws,
         "seed": request.seed,
-        "labels": to_plain(plan.labels),
+        "labels": to_plain(plan.labels and plan.labels.describe()),
         "seconds": monotonic() - started,
         "rows": summarise(plan, findings),
         "runs": findings.runs,

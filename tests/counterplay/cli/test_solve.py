@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import counterplay
-from counterplay.cli import main, notation
+from counterplay.cli import main
+from counterplay.specs import notation
 from tests.support.specs import EXAMPLES, FINITE, GAMMA, tiny_spec
 
 LOANS = [EXAMPLES / "loans.csv", "--label", "outcome", "--target", "repaid"]

@@ -1,4 +1,4 @@
-"""Short ways to write a spec's values on the command line. JSON works wherever these do."""
+"""Short ways to write a spec's values, as flags do. JSON works wherever these do."""
 
 import json
 import math
@@ -33,6 +33,21 @@ def names(text: str) -> list[str]:
     if _is_json(text):
         return list(_json(text))
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def labels(text: str) -> Any:
+    """A JSON list, or else the text as it is: a label may hold commas or start with a bracket."""
+    try:
+        return json.loads(text) if text.lstrip().startswith('["') else text
+    except ValueError:
+        return text
+
+
+def attackers(text: str) -> dict[str, Any]:
+    """Row weights under which only rows with these labels attack."""
+    if not (cheats := names(text)):
+        raise ArgumentTypeError("name at least one label")
+    return {"by_label": dict.fromkeys(map(str, cheats), 1), "otherwise": 0}
 
 
 def prior(text: str) -> Any:

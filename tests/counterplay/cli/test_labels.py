@@ -1,0 +1,47 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from counterplay.cli import main
+from tests.support.specs import random_rows
+
+
+@pytest.fixture
+def solve(tmp_path, capsys):
+    X, y = random_rows(120)
+    level = np.digitize(y + np.sin(np.arange(120)), np.quantile(y, [0.3, 0.6]))
+    frame = pd.DataFrame(X, columns=list("abc"))
+    frame.assign(kind=np.array(["fraud", "abuse", "fine"])[level]).to_csv(
+        tmp_path / "t.csv", index=False
+    )
+
+    def solve(*flags, code=0):
+        command = ["solve", str(tmp_path / "t.csv"), "--label", "kind", "--target", "fine"]
+        assert main([*command, *flags]) == code
+        return "".join(capsys.readouterr())
+
+    return solve
+
+
+@pytest.mark.parametrize("positive", ["fraud,abuse", '["abuse", "fraud"]'])
+def test_a_list_of_labels_makes_a_classifier(solve, positive):
+    result = json.loads(solve("--positive", positive, "--json"))
+    assert result["learner"]["loss"] == "logistic"
+    assert result["labels"]["positive_labels"] == ["abuse", "fraud"]
+
+
+def test_the_refusal_names_the_flag(solve):
+    assert "--positive" in solve(code=2)
+
+
+def test_attackers_are_the_rows_with_those_labels(solve):
+    def weights(*flags):
+        return json.loads(solve("--positive", "fine", "--json", *flags))["learner"]["weights"]
+
+    only_fraud = weights("--attackers", "fraud")
+    assert only_fraud == weights("--adversary-weights", "fraud=1,abuse=0,fine=0")
+    assert only_fraud != weights("--attackers", "fraud,abuse") == weights("--attackers", "not fine")
+    assert "--attackers fruad" in solve("--positive", "fine", "--attackers", "fruad", code=2)
+    assert "not both" in solve("--attackers", "fraud", "--adversary-weights", "1", code=2)
