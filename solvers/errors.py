@@ -31,6 +31,12 @@ def listed(choices: Iterable[str]) -> str:
     return " or ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def either(*remedies: str | bool) -> str:
+    """The remedies as "a, b, or c". One that is already in use is given as False, and left out."""
+    left = [remedy for remedy in remedies if isinstance(remedy, str)]
+    return ", or ".join(filter(None, [", ".join(left[:-1]), *left[-1:]]))
+
+
 def overflow() -> SolverError:
     return SolverError(
         "overflow",

@@ -2,24 +2,12 @@
 
 import numpy as np
 
+from solvers.errors import either
 from solvers.game.game import Game
 from solvers.game.priors import Normal
 from solvers.outcome import Certificate, Notice, StopReason, TrainingError
 from solvers.scaled_game import ScaledGame
-
-_REMEDIES: dict[StopReason, str] = {
-    "max_iterations": "The method reached its limit of iterations. Raise solver.max_iterations, or "
-    "use path or leader, which are exact.",
-    "time_limit": "The method reached its time limit. Raise solver.time_limit.",
-    "diverged": "The iterates grew without bound, and these are the last finite weights. Use a "
-    "smaller solver.step, a larger l2, or path or leader, which need no step.",
-    "stalled": "No step improved the answer any further. If the residual is near the limit of "
-    "rounding, raise solver.tolerance; otherwise use standardize, a larger l2 or a weaker prior.",
-    "integration_error": "The expectation over the prior is not accurate enough to certify the "
-    "answer. Raise solver.tolerance, or post a finite prior.",
-    "baseline": "This method is a baseline and does not solve the posted game. Use path for the "
-    "Bayes-Nash equilibrium, or leader for the Stackelberg optimum.",
-}
+from solvers.settings import Concept
 
 
 def about_game(scaled: ScaledGame) -> list[Notice]:
@@ -50,16 +38,41 @@ def about_game(scaled: ScaledGame) -> list[Notice]:
     return notices
 
 
-def not_converged(reason: StopReason, certificate: Certificate, tolerance: float) -> Notice:
+def taming(game: Game) -> str:
+    """What would make this game easier to solve."""
+    return either(not game.standardize and "standardize", "a larger l2", "a weaker prior")
+
+
+def _remedy(reason: StopReason, game: Game, method: str) -> str:
+    exact = method not in ("path", "leader") and "use path or leader, which are exact"
+    has_step = method in ("prg_ie", "pg_rbc", "bayes_adam")
+    continuous = game.prior.atom_count is None
+    return {
+        "max_iterations": "The method reached its limit of iterations. "
+        + either("Raise solver.max_iterations", exact),
+        "time_limit": "The method reached its time limit. Raise solver.time_limit",
+        "diverged": "The iterates grew without bound, and these are the last finite weights. "
+        + either("Raise l2", has_step and "lower solver.step", exact),
+        "stalled": "No step improved the answer any further. If the residual is near the limit of "
+        f"rounding, raise solver.tolerance; otherwise use {taming(game)}",
+        "integration_error": "The expectation over the prior is not accurate enough to certify the "
+        "answer. " + either("Raise solver.tolerance", continuous and "post a finite prior"),
+        "baseline": "This method is a baseline and does not solve the posted game. Use path for "
+        "the Bayes-Nash equilibrium, or leader for the Stackelberg optimum",
+    }[reason]
+
+
+def not_converged(
+    reason: StopReason, certificate: Certificate, game: Game, method: str, tolerance: float
+) -> Notice:
     figures = f"The residual is {certificate.residual:.2g}"
     if reason == "integration_error":
         figures += f" and the integration error {certificate.integration_error:.2g}"
-    return Notice(
-        "not_converged", f"{_REMEDIES[reason]} {figures}; the tolerance is {tolerance:g}."
-    )
+    remedy = _remedy(reason, game, method)
+    return Notice("not_converged", f"{remedy}. {figures}; the tolerance is {tolerance:g}.")
 
 
-def about_clean_rows(game: Game, error: TrainingError) -> list[Notice]:
+def about_clean_rows(game: Game, concept: Concept | None, error: TrainingError) -> list[Notice]:
     if error.metric == "rmse":
         excess = error.clean - error.ordinary_clean
         worse = error.clean > 1.5 * error.ordinary_clean and excess > 0.1 * game.y.std()
@@ -68,10 +81,16 @@ def about_clean_rows(game: Game, error: TrainingError) -> list[Notice]:
     if not worse:
         return []
     name = "RMSE" if error.metric == "rmse" else "error rate"
+    remedies = either(
+        "Weaken the prior",
+        game.share == 1 and "lower adversary.share if some rows are honest",
+        not game.relative_prior and "use a relative prior",
+        concept != "stackelberg" and "solve for the stackelberg equilibrium",
+        "check that the target is one that rows really aim for",
+    )
     message = (
         f"On unmoved rows this model's {name} is {error.clean:.4g}, against "
-        f"{error.ordinary_clean:.4g} for the ordinary fit: it counts on being attacked. If some "
-        "rows are honest, lower adversary.share. A weaker or relative prior, or the stackelberg "
-        "equilibrium, also helps."
+        f"{error.ordinary_clean:.4g} for the ordinary fit: it counts on being attacked. "
+        f"{remedies}."
     )
     return [Notice("poor_on_unmoved_rows", message)]

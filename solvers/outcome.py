@@ -89,6 +89,25 @@ class TrainingError:
     ordinary_attacked: float
 
 
+@dataclass(frozen=True)
+class Figures:
+    clean: float
+    attacked: float
+    ordinary_clean: float
+    ordinary_attacked: float
+
+
+@dataclass(frozen=True)
+class Classification:
+    """What an error rate hides when one class is rare."""
+
+    base_rate: float  # the rarer class's share of the rows
+    positive_share: float
+    auc: Figures
+    positive_error: Figures
+    negative_error: Figures
+
+
 @dataclass(frozen=True, eq=False)
 class OtherEquilibrium:
     weights: Array
@@ -135,5 +154,6 @@ class SolveResult:
     notices: list[Notice]
     # The constants and choices of the method, as finite JSON values.
     details: dict[str, Any] = field(default_factory=dict)
+    classification: Classification | None = None  # of a classifier, if it was asked for
     strategy: Strategy | None = None
     diagnosis: Diagnosis | None = None

@@ -49,7 +49,10 @@ class ScaledGame:
         """Columns are centred whenever an intercept can absorb that, unless `keep_origin`."""
         free = not keep_origin and game.feasible_set.translation_invariant
         centered = game.intercept and (game.standardize or free)
-        design = Design(game.X, game.intercept, centered=centered, scaled=game.standardize)
+        weights = _collapsed(game.learner_weights) if game.frequency_weights else 1.0
+        design = Design(
+            game.X, game.intercept, centered=centered, scaled=game.standardize, counts=weights
+        )
         return cls(game, design, seed, samples)
 
     @classmethod

@@ -6,8 +6,7 @@ import numpy as np
 
 from solvers import notices
 from solvers.adversaries import adversary_of, reduced_problem
-from solvers.arrays import Array
-from solvers.certificate import Certified, certify
+from solvers.certificate import certify
 from solvers.diagnosis.clock import make_checkpoint
 from solvers.diagnosis.report import diagnose
 from solvers.driver import Observer, Termination, Tracer, drive
@@ -17,10 +16,11 @@ from solvers.game.game import Game
 from solvers.linalg.threads import fitting_threads
 from solvers.method import Context, Method
 from solvers.methods import METHODS
-from solvers.outcome import PAGE_CELLS, Certificate, Notice, SolveResult, StopReason, TrainingError
+from solvers.outcome import PAGE_CELLS, Certificate, Notice, SolveResult, StopReason
 from solvers.scaled_game import ScaledGame
 from solvers.search.ordinary import ordinary_fit
 from solvers.settings import METHOD_OPTIONS, Settings
+from solvers.training.figures import Attacked, classification, training_error
 from solvers.validation import check_adversary, check_constraint, check_solvable
 
 
@@ -53,7 +53,10 @@ def check(game: Game, settings: Settings) -> None:
     check_solvable(game, settings.samples)
 
 
-def solve(game: Game, settings: Settings, observer: Observer | None = None) -> SolveResult:
+def solve(
+    game: Game, settings: Settings, observer: Observer | None = None, *, by_class: bool = False
+) -> SolveResult:
+    """With `by_class`, a classifier's result has its `classification`."""
     tracer = Tracer(observer)
     check(game, settings)
     method = choose_method(settings, game)
@@ -62,7 +65,7 @@ def solve(game: Game, settings: Settings, observer: Observer | None = None) -> S
         try:
             context = prepare(game, settings, method)
             termination = drive(method.steps(context), context, tracer)
-            result = _conclude(context, method, termination, tracer)
+            result = _conclude(context, method, termination, tracer, by_class)
         except (np.linalg.LinAlgError, OverflowError) as error:
             raise overflow() from error
         if not settings.diagnose:
@@ -98,7 +101,7 @@ def prepare(game: Game, settings: Settings, method: Method) -> Context:
 
 
 def _conclude(
-    context: Context, method: Method, termination: Termination, tracer: Tracer
+    context: Context, method: Method, termination: Termination, tracer: Tracer, by_class: bool
 ) -> SolveResult:
     scaled, settings, theta = context.scaled, context.settings, termination.step.theta
     own, adversary = termination.step.matrices, adversary_of(scaled.game)
@@ -110,12 +113,15 @@ def _conclude(
             context.reduced, own.operator, theta, own.moved, settings.tolerance
         )
     certificate, attack = certified.certificate, adversary.attack(scaled, theta, certified.summary)
-    error = _training_error(context, certified)
+    ordinary = Attacked(context.ordinary, context.reduced.fine.summary(context.ordinary))
+    models = Attacked(theta, certified.summary, own), ordinary
+    error = training_error(scaled.game, *models)
     mean_shift, typical_shift = attack.shift_moments()
     costs = certified.learner_cost, certified.summary.adversary_cost
     figures = [*costs, typical_shift.sum(), certificate.residual, certificate.learner_gap]
     if not np.isfinite([*figures, certificate.integration_error, *astuple(error)[1:]]).all():
         raise overflow()
+    classes = classification(scaled, *models) if by_class else None
 
     reason = _stop_reason(method, termination, certificate, settings.tolerance)
     remarks, details = (
@@ -123,7 +129,9 @@ def _conclude(
         dict(termination.report.details),
     )
     if reason != "tolerance":
-        remarks.append(notices.not_converged(reason, certificate, settings.tolerance))
+        remarks.append(
+            notices.not_converged(reason, certificate, scaled.game, method.name, settings.tolerance)
+        )
     if method.concept == "stackelberg":
         optimality = termination.report.optimality if reason == "tolerance" else None
         certificate = replace(certificate, optimality=optimality or "local")
@@ -148,8 +156,9 @@ def _conclude(
         certificate=certificate,
         training_error=error,
         trace=trace,
-        notices=remarks + notices.about_clean_rows(scaled.game, error),
+        notices=remarks + notices.about_clean_rows(scaled.game, method.concept, error),
         details=details,
+        classification=classes,
         strategy=None if own is None else strategy_of(*own),
     )
 
@@ -163,27 +172,6 @@ def _stop_reason(
             return "tolerance"
         return termination.reason or "integration_error"
     return termination.reason or "stalled"
-
-
-def _training_error(context: Context, certified: Certified) -> TrainingError:
-    y, margin = context.scaled.game.y, context.scaled.game.learner_loss.margin
-
-    def clean(scores: Array) -> float:
-        if margin:
-            return float(np.mean((scores > 0) != (y > 0)))
-        misses = scores - y
-        return float(misses @ misses / len(y))
-
-    model, ordinary = certified.summary, context.reduced.fine.summary(context.ordinary)
-    errors = [
-        clean(model.scores_before),
-        model.error,
-        clean(ordinary.scores_before),
-        ordinary.error,
-    ]
-    if margin:
-        return TrainingError("error_rate", *map(float, errors))
-    return TrainingError("rmse", *np.sqrt(errors).tolist())
 
 
 def _check_concept(game: Game, settings: Settings) -> None:

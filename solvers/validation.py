@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers.adversaries import ADVERSARIES
 from solvers.arrays import Matrix, chunks
-from solvers.errors import InvalidGame, listed
+from solvers.errors import InvalidGame, either, listed
 from solvers.game.game import Game
 from solvers.linalg.design import is_direct
 from solvers.scaled_game import DEFAULT_BALL_SAMPLES, ScaledGame
@@ -57,11 +57,17 @@ def check_solvable(game: Game, samples: int | None) -> None:
     if not is_direct(game.X):
         continuous = (samples or DEFAULT_BALL_SAMPLES) if constraint.couples_rows else 6 * m
         if (game.prior.atom_count or continuous) * n * m > _MOST_WIDE_CELLS:
+            atoms = game.prior.atom_count
+            remedies = either(
+                atoms is None and "a finite prior with few atoms",
+                (atoms or 0) > 1 and "fewer atoms",
+                "a budget",
+                "fewer features",
+            )
             raise InvalidGame(
                 "constraint",
                 f"With {m:,} features, a box or a matrix ball needs the moved rows for every value "
-                "of c in memory, and they would not fit. Use a finite prior with few atoms, a "
-                "budget, or fewer features.",
+                f"of c in memory, and they would not fit. Use {remedies}.",
             )
     if constraint.norm_bound < np.inf and np.isinf(game.feature_costs).any():
         with np.errstate(all="ignore"):

@@ -48,6 +48,7 @@ def strategy_of(operator: Operator, moved: Array) -> Strategy:
 def _summary(operator: Operator, theta: Array, moved: Array) -> AttackSummary:
     game, design = operator.scaled.game, operator.scaled.design
     cost, error, shifts = 0.0, 0.0, np.zeros((design.n, design.p))
+    chances = np.zeros(design.n)
     for atoms in operator.pieces():
         mass, changes = operator.probabilities[atoms], moved[atoms] - operator.unmoved
         scores = operator.scores(theta, moved[atoms])
@@ -57,9 +58,11 @@ def _summary(operator: Operator, theta: Array, moved: Array) -> AttackSummary:
             (scores > 0) != (game.y > 0) if game.learner_loss.margin else (scores - game.y) ** 2
         )
         error += mass @ errors.mean(axis=1)
+        chances += mass @ (scores > 0)
         shifts[:, operator.movable] += np.tensordot(mass, changes, 1)
     before = design.scores(theta)
-    return AttackSummary(float(cost), float(error), before, before + shifts @ theta, shifts=shifts)
+    after = before + shifts @ theta
+    return AttackSummary(float(cost), float(error), before, after, shifts=shifts, chances=chances)
 
 
 def _discretisation_error(

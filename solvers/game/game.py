@@ -32,6 +32,7 @@ class Game:
     share: float = 1.0
     relative_prior: bool = False
     standardize: bool = False
+    frequency_weights: bool = False  # whether standardising weighs the rows by learner_weights
 
     @property
     def adversary_loss(self) -> Loss:

@@ -36,10 +36,28 @@ def column_moments(X: Matrix, scatter: bool = False) -> ColumnMoments:
     return ColumnMoments(origin + offset, np.maximum(products.diagonal() / n, 0), products)
 
 
+def weighted_moments(X: Matrix, weights: Array) -> ColumnMoments:
+    """As if each row were repeated as often as its weight says."""
+    (n, m), shares = X.shape, weights / weights.sum()
+    mean = X.T @ shares
+    if isinstance(X, np.ndarray):
+        parts = (shares[rows] @ (X[rows] - mean) ** 2 for rows in chunks(n, m, BLOCK_CELLS))
+        return _without_rounding(mean, np.asarray(sum(parts)))
+    of_cell = np.repeat(shares, np.diff(X.indptr))
+    squares = np.bincount(X.indices, of_cell * (X.data - mean[X.indices]) ** 2, m)
+    full = np.bincount(X.indices, of_cell > 0, m) == np.count_nonzero(shares)
+    zeros = np.where(full, 0, 1 - np.bincount(X.indices, of_cell, m))
+    return _without_rounding(mean, squares + zeros * mean**2)
+
+
 def _sparse_moments(X: Matrix) -> ColumnMoments:
     n, m = X.shape
     mean = X.T @ np.ones(n) / n
     squares = np.bincount(X.indices, (X.data - mean[X.indices]) ** 2, m)
     variance = (squares + (n - np.bincount(X.indices, minlength=m)) * mean**2) / n
-    # What is left of a constant column is the rounding of its mean.
+    return _without_rounding(mean, variance)
+
+
+def _without_rounding(mean: Array, variance: Array) -> ColumnMoments:
+    """What is left of a constant column is the rounding of its mean."""
     return ColumnMoments(mean, np.where(variance > (1e-11 * mean) ** 2, variance, 0))

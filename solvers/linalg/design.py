@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Array, Indices, Matrix, PerRow, chunks
-from solvers.linalg.columns import BLOCK_CELLS, ColumnMoments, column_moments
+from solvers.linalg.columns import BLOCK_CELLS, ColumnMoments, column_moments, weighted_moments
 
 # Up to this many cells Z is simply built. Beyond it, X is used in place.
 _COPY_LIMIT = 6_000_000
@@ -28,8 +28,9 @@ class Design:
         centered: bool = False,
         scaled: bool = False,
         units: tuple[Array, Array] | None = None,
+        counts: PerRow = 1.0,
     ) -> None:
-        """`units` gives center and spread, in place of working them out from X."""
+        """`units` gives center and spread; else they come from X, each row taken `counts` times."""
         self.X = X
         self.intercept = intercept
         self.n: int = X.shape[0]
@@ -40,13 +41,18 @@ class Design:
         self._large = self.sparse or self.n * self.m > _COPY_LIMIT
         self.center: Array = units[0] if units else np.zeros(self.m)
         self.spread: Array = units[1] if units else np.ones(self.m)
+        if centered or scaled:
+            weighted = isinstance(counts, np.ndarray)
+            mean, variance, _ = (
+                weighted_moments(X, np.asarray(counts)) if weighted else self.moments
+            )
         if centered:
-            self.center = self.moments.mean
+            self.center = mean
         if scaled:
-            self.spread = np.sqrt(np.where(self.moments.variance > 0, self.moments.variance, 1))
+            self.spread = np.sqrt(np.where(variance > 0, variance, 1))
         self._factor = 1 / self.spread
         if centered:
-            self._factor[self.moments.variance == 0] = 0
+            self._factor[variance == 0] = 0
         self._plain = not (intercept or centered or scaled or units)
 
     @cached_property

@@ -79,6 +79,7 @@ class DenseEvaluator:
         feature_costs = np.where(scaled.inverse_costs > 0, 1 / scaled.inverse_costs, 0)
         mean_c = np.broadcast_to(scaled.distribution.moments()[0], design.n)
         cost, error, shifts = 0.0, 0.0, np.zeros((design.n, design.p))
+        chances = np.zeros(design.n)
         for block in self._respond(theta, 1.0):
             rows, moved, mass = block.rows, block.reaction, block.mass
             change = block.moved - block.unmoved
@@ -93,8 +94,10 @@ class DenseEvaluator:
             margin = game.learner_loss.margin
             errors = (moved.score > 0) != (y > 0) if margin else (moved.score - y) ** 2
             error += (mass * errors).sum()
+            chances[rows] += (mass * (moved.score > 0)).sum(axis=0)
         scores = design.scores(theta)
-        return AttackSummary(cost, error / design.n, scores, scores + shifts @ theta, shifts=shifts)
+        after = scores + shifts @ theta
+        return AttackSummary(cost, error / design.n, scores, after, shifts=shifts, chances=chances)
 
     def _weighted_loss(self, block: MovedRows) -> _WeightedLoss:
         loss, y = self._scaled.game.learner_loss, self._scaled.game.y[block.rows]

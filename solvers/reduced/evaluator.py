@@ -120,6 +120,7 @@ class AttackSummary(NamedTuple):
     scores_after: Array
     amounts: Array | None = None  # (n,) rows move by −amounts · v; or else
     shifts: Array | None = None  # (n, p)
+    chances: Array | None = None  # (n,) of ending above 0; needed against a margin loss
 
 
 Objective: TypeAlias = Callable[[Array], Evaluation]

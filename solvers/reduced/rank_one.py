@@ -128,12 +128,15 @@ class RankOneEvaluator:
             return [amount, cost + rho * squares, error]
 
         amounts, costs, errors = self._expect(integrand, scores, rho, 1.0)
+        chances = None
         if game.learner_loss.margin:
             crossing = self._crossings(scores, rho, np.zeros_like(scores), game.target)
             flips = scaled.distribution.chance_above(crossing)
             errors = np.where((scores > 0) == (game.y > 0), flips, 1 - flips)
+            chances = np.where(scores > 0, 1 - flips, flips)
         after = scores - rho * amounts
-        return AttackSummary(float(costs.sum()), float(errors.mean()), scores, after, amounts)
+        cost, error = float(costs.sum()), float(errors.mean())
+        return AttackSummary(cost, error, scores, after, amounts, chances=chances)
 
     def _assemble(self, theta: Array, v: Array, means: _Terms, follows: bool) -> Evaluation:
         scaled, design, weights = self._scaled, self._scaled.design, self._scaled.row_weights

@@ -1,0 +1,1 @@
+"""How a model and the ordinary fit fare on the training rows, clean and attacked."""
