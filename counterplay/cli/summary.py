@@ -25,7 +25,7 @@ def print_summary(result: Mapping[str, Any]) -> None:
     console.print(_headline(result), style="bold" if result["converged"] else "bold yellow")
     for line in _facts(result):
         console.print(printable(line))
-    for table in (_errors(result), _weights(result), _manipulation(result)):
+    for table in (_errors(result), _classes(result), _weights(result), _manipulation(result)):
         if table.rows:
             console.print()
             console.print(table)
@@ -48,6 +48,11 @@ def _facts(result: Mapping[str, Any]) -> list[str]:
     facts = [f"{rows:,} rows, {len(learner['weights']):,} features, {learner['loss']} loss."]
     if labels is not None:
         facts[0] += f" High scores mean {labels['positive']}, low ones {labels['negative']}."
+    if figures := result.get("classification"):
+        commoner = labels["positive" if figures["positive_share"] > 0.5 else "negative"]
+        facts.append(
+            f"Base rate {figures['base_rate']:.1%}: the error of always saying {commoner}."
+        )
     facts.append(f"Residual {certificate['residual']:.0e}, Nash gap {certificate['nash_gap']:.2g}")
     moves_first = result["equilibrium"] == "stackelberg"
     facts[-1] += " (above 0, as the learner moves first)." if moves_first else "."
@@ -67,6 +72,17 @@ def _errors(result: Mapping[str, Any]) -> Table:
     for name, prefix in (("This model", ""), ("Ordinary fit", "ordinary_")):
         values = (error[f"{prefix}clean"], error[f"{prefix}attacked"])
         table.add_row(name, *(f"{value:.1%}" if is_rate else _figure(value) for value in values))
+    return table
+
+
+def _classes(result: Mapping[str, Any]) -> Table:
+    table = _table("By class", "Clean", "Attacked", "Ordinary clean", "Ordinary attacked")
+    if figures := result.get("classification"):
+        moments = ("clean", "attacked", "ordinary_clean", "ordinary_attacked")
+        for side in ("positive", "negative"):
+            errors = (f"{figures[f'{side}_error'][moment]:.1%}" for moment in moments)
+            table.add_row(printable(f"Error on {result['labels'][side]}"), *errors)
+        table.add_row("AUC", *(f"{figures['auc'][moment]:.3f}" for moment in moments))
     return table
 
 

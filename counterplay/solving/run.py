@@ -11,10 +11,11 @@ import orjson
 from counterplay.errors import SolveFailed
 from counterplay.games.build import Problem, build_problem
 from counterplay.model.fitted import Fitted
+from counterplay.solving.misleading import about_result
 from counterplay.specs.spec import Spec
 from counterplay.tables.table import Table
 from solvers.arrays import Array
-from solvers.errors import InvalidGame, SolverError
+from solvers.errors import InvalidGame, SolverError, overflow
 from solvers.outcome import Progress, SolveResult
 from solvers.solve import solve
 
@@ -38,12 +39,13 @@ def run_spec(
     if time_limit is not None:
         settings = replace(settings, time_limit=min(time_limit, settings.time_limit or math.inf))
     try:
-        outcome = solve(problem.game, settings, observer)
+        outcome = solve(problem.game, settings, observer, by_class=True)
+        result = _result(problem, outcome)
     except InvalidGame as error:
         raise problem.explain(error) from None
     except SolverError as error:
         raise SolveFailed(error.message, error.code) from None
-    return Solved(_result(problem, outcome), _fitted(problem, outcome))
+    return Solved(result, _fitted(problem, outcome))
 
 
 def _fitted(problem: Problem, outcome: SolveResult) -> Fitted:
@@ -100,10 +102,11 @@ def _result(problem: Problem, outcome: SolveResult) -> dict[str, Any]:
                 "labels": problem.labels and problem.labels.describe(),
                 "certificate": outcome.certificate,
                 "training_error": outcome.training_error,
+                "classification": outcome.classification,
                 "diagnosis": outcome.diagnosis,
                 "details": outcome.details,
                 "trace": outcome.trace,
-                "warnings": problem.notices + outcome.notices,
+                "warnings": problem.notices + outcome.notices + about_result(problem, outcome),
             }
         ),
     }
@@ -115,19 +118,13 @@ def to_plain(value: Any) -> Any:
     return orjson.loads(orjson.dumps(value, default=np.ndarray.tolist, option=options))
 
 
-def _overflow() -> SolveFailed:
-    return SolveFailed(
-        "The answer overflows floating point. Rescale the data, or set standardize.", "overflow"
-    )
-
-
 def _number(value: float) -> float:
     if not math.isfinite(value):
-        raise _overflow()
+        raise overflow()
     return float(value)
 
 
 def _numbers(values: Array) -> Any:
     if not np.isfinite(values).all():
-        raise _overflow()
+        raise overflow()
     return values.tolist()

@@ -72,14 +72,31 @@ class Certificate(BaseModel):
     )
 
 
-class TrainingError(BaseModel):
-    """On unmoved and on attacked rows, beside the ordinary fit's."""
+class Figures(BaseModel):
+    """On unmoved and on attacked training rows, beside the ordinary fit's."""
 
-    metric: Literal["rmse", "error_rate"]
     clean: float
     attacked: float
     ordinary_clean: float
     ordinary_attacked: float
+
+
+class TrainingError(Figures):
+    """On unmoved and on attacked rows, beside the ordinary fit's."""
+
+    metric: Literal["rmse", "error_rate"]
+
+
+class Classification(BaseModel):
+    """What an error rate hides when one class is rare."""
+
+    base_rate: float = Field(
+        description="The rarer class's share of the rows: the error of always naming the other."
+    )
+    positive_share: float
+    auc: Figures
+    positive_error: Figures = Field(description="The error rate on rows of the positive class.")
+    negative_error: Figures
 
 
 class OtherEquilibrium(Weights):
@@ -123,6 +140,10 @@ class Result(BaseModel):
     labels: LabelCoding | None = Field(description="Null where y is a quantity.")
     certificate: Certificate
     training_error: TrainingError
+    classification: Classification | None = Field(
+        default=None,
+        description="Null unless the learner has a margin loss; absent from results of release 1.",
+    )
     diagnosis: Diagnosis | None = Field(description="Given when solver.diagnose is set.")
     details: dict[str, Any] = Field(description="The method's own constants and choices.")
     trace: Trace

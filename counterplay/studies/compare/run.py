@@ -1,15 +1,18 @@
 """From a planned comparison to its result."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from time import monotonic
 from typing import Any
 
+import numpy as np
+
 from counterplay.errors import SolveFailed
+from counterplay.solving import misleading
 from counterplay.solving.run import to_plain
 from counterplay.studies.compare.plan import Plan
-from counterplay.studies.compare.summary import summarise
+from counterplay.studies.compare.summary import mean_and_error, summarise
 from counterplay.studies.compare.trial import Findings, Trial
 from solvers.outcome import Notice, Progress
 
@@ -32,6 +35,7 @@ def run_comparison(
         first = findings.failures[0]
         raise SolveFailed(f"No method was scored on any split. {first['detail']}", first["code"])
     findings.note(list(_notices(findings)))
+    findings.note(list(_about_the_game(plan, findings)))
     return {
         "attack": request.chosen_attack,
         "metric": plan.metric,
@@ -82,3 +86,25 @@ def _notices(findings: Findings) -> Iterator[Notice]:
             f"Some fits stopped short of the tolerance ({counts}). That is no failure: their "
             "weights were scored as they stood.",
         )
+
+
+def _about_the_game(plan: Plan, findings: Findings) -> Iterator[Notice]:
+    metric, adversary = plan.metric, plan.request.adversary
+    runs: dict[tuple[str, Any], list[dict[str, Any]]] = defaultdict(list)
+    for run in findings.runs:
+        runs[run["method"], run["value"]].append(run)
+    helped, ordinary = [], []
+    for (method, _), some in runs.items():
+        clean, attacked = (np.array([run[at + metric] for run in some]) for at in ("clean_", ""))
+        errors = misleading.Errors(metric, float(clean.mean()), float(attacked.mean()))
+        # One lucky split is no finding.
+        noise = mean_and_error((clean - attacked).tolist())[1] or 0.0
+        if errors.fall and errors.clean - errors.attacked > 2 * noise:
+            helped.append((errors, method))
+        if method == plan.baseline:
+            ordinary.append(errors)
+    if helped:
+        errors, method = max(helped, key=lambda each: each[0].clean - each[0].attacked)
+        yield misleading.attack_helps(adversary, errors, f"the test {errors.name} of {method}")
+    elif ordinary and all(errors.hardly_change for errors in ordinary):
+        yield misleading.weak_attack(adversary, ordinary[-1])

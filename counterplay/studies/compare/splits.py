@@ -35,7 +35,10 @@ def make_splitter(request: CompareRequest, whole: Problem) -> Splitter:
     strata = [np.arange(len(y))]
     if request.stratify:
         if whole.labels is None:
-            raise InvalidInput.at("/stratify", "Applies only to two classes. Remove it.")
+            raise InvalidInput.at(
+                "/stratify",
+                "Applies only to two labels, or to one class against the rest. Remove it.",
+            )
         strata = [np.flatnonzero(y == code) for code in np.unique(y)]
     rows = np.arange(len(y)) if kept is None else kept
     return Splitter(rows, strata, *_sizes(request, len(y)), request.seed)

@@ -258,7 +258,10 @@ def test_entries_take_labels_options_and_penalties():
     assert one_round["rmse"] != two_rounds["rmse"]
     assert auto["nash_gap"] > 1e-6 and auto["converged"] == 2
     # Stopping short is no failure.
-    assert figures(result, "failed") == [0] * 5 and codes(result) == ["stopped_short"]
+    assert figures(result, "failed") == [0] * 5 and codes(result) == [
+        "stopped_short",
+        "weak_attack",
+    ]
     table = list(csv.DictReader(io.StringIO(rows_as_csv(result).decode())))
     assert (table[0]["method"], table[0]["auc"]) == ("'=stiff", "")
     assert [float(row["rmse"]) for row in table] == figures(result)

@@ -1,0 +1,104 @@
+"""Warnings for games that are solved rightly, and whose figures would still mislead."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from counterplay.games.build import Problem
+from counterplay.solving import remedies
+from counterplay.specs.fields import show_some
+from counterplay.specs.spec import Adversary
+from solvers.outcome import Notice, SolveResult
+
+CODES = ("attack_helps", "fractional_categories", "weak_attack")
+
+# Both are shares of the clean error.
+_LEAST_FALL = 0.01
+_LEAST_CHANGE = 0.05
+# A smaller change of an error rate is none, however low the rate.
+_LEAST_RATE = 1e-3
+# In deviations of an indicator; a smaller move is rounding.
+_LEAST_MOVE = 1e-9
+
+
+class Errors(NamedTuple):
+    """One model's."""
+
+    metric: str
+    clean: float
+    attacked: float
+
+    @property
+    def name(self) -> str:
+        return "RMSE" if self.metric == "rmse" else "error rate"
+
+    @property
+    def fall(self) -> bool:
+        return self.clean - self.attacked > self._at_least(_LEAST_FALL)
+
+    @property
+    def hardly_change(self) -> bool:
+        return abs(self.attacked - self.clean) <= self._at_least(_LEAST_CHANGE)
+
+    def __str__(self) -> str:
+        style = ".1%" if self.metric == "error_rate" else ",.0f" if self.clean >= 1e3 else ".4g"
+        return f"{self.clean:{style}} on clean rows and {self.attacked:{style}} under attack"
+
+    def _at_least(self, share: float) -> float:
+        return max(share * self.clean, _LEAST_RATE * (self.metric == "error_rate"))
+
+
+def about_result(problem: Problem, outcome: SolveResult) -> list[Notice]:
+    adversary, error, notices = problem.spec.adversary, outcome.training_error, []
+    ours = Errors(error.metric, error.clean, error.attacked)
+    ordinary = Errors(error.metric, error.ordinary_clean, error.ordinary_attacked)
+    if ours.fall:
+        notices.append(attack_helps(adversary, ours, f"this model's {ours.name}"))
+    elif ordinary.hardly_change and not _all_are_content(problem, outcome):
+        notices.append(weak_attack(adversary, ordinary))
+    if columns := _moved_text_columns(problem, outcome):
+        message = (
+            f"The adversary moves the categories of {show_some(columns)} by fractions, which no "
+            "real row can, so the moved rows are not valid records and the attack on them is "
+            f"only a stand-in. {remedies.for_fractional_categories()}"
+        )
+        notices.append(Notice("fractional_categories", message))
+    return notices
+
+
+def attack_helps(adversary: Adversary, errors: Errors, subject: str) -> Notice:
+    cause = "The model counts on the moves, or they happen to undo its mistakes."
+    if remedies.target_tells_label(adversary):
+        cause = "A target that is made from the label gives the label away as rows move towards it."
+    message = (
+        f"The attack helps: {subject} is {errors}. {cause} Do not expect that gain from real "
+        f"cheats. {remedies.for_attack_helps(adversary)}"
+    )
+    return Notice("attack_helps", message)
+
+
+def weak_attack(adversary: Adversary, ordinary: Errors) -> Notice:
+    message = (
+        f"The attack hardly changes the ordinary model's {ordinary.name}, which is {ordinary}, so "
+        f"there is little to win back. {remedies.for_weak_attack(adversary)}"
+    )
+    return Notice("weak_attack", message)
+
+
+def _all_are_content(problem: Problem, outcome: SolveResult) -> bool:
+    """Where every row already gets the class that it wants, no stronger attack would matter."""
+    figures, game = outcome.classification, problem.game
+    if figures is None:
+        return False
+    errors = figures.positive_error.ordinary_clean, figures.negative_error.ordinary_clean
+    if errors not in ((0, 1), (1, 0)):
+        return False
+    return bool(((game.target > 0) == (errors == (0, 1))).all())
+
+
+def _moved_text_columns(problem: Problem, outcome: SolveResult) -> list[str]:
+    if (encoder := problem.source.encoder) is None:
+        return []
+    names = (encoder.schema.names[index] for index in encoder.categories)
+    moved = outcome.manipulation > _LEAST_MOVE
+    return [name for name in names if np.any(moved[encoder.features_of(name, "")])]

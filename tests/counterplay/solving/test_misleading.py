@@ -1,0 +1,99 @@
+"""Games whose figures mislead say so, and no advice is a setting that the game already has."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import counterplay
+from counterplay.specs.practical import changed
+from tests.support.specs import FINITE, codes, random_rows
+
+X, Y = random_rows(200)
+NOISE = np.random.default_rng(1).standard_normal(200)
+CLASSES = np.where(Y + NOISE > 0, "spam", "ham")
+STUDY = {"splits": 3, "draws": 20, "methods": ["ridge", "leader"]}
+
+
+def spec(y=Y, target=6, c=1, **adversary):
+    changes = {"adversary": {"prior": {"type": "point", "value": c}, **adversary}}
+    classify = isinstance(target, str)
+    return counterplay.practical_spec({"X": X, "y": y}, target, classify=classify, changes=changes)
+
+
+def message(answer, code):
+    (text,) = (each["message"] for each in answer["warnings"] if each["code"] == code)
+    return text
+
+
+def compare(raw):
+    return counterplay.compare(raw | STUDY)
+
+
+@pytest.mark.parametrize("run", [counterplay.solve, compare])
+@pytest.mark.parametrize("target", [{"shift": 1}, {"min": 0}])
+def test_a_target_made_from_the_label_predicts_noise(run, target):
+    assert "gives the label away" in message(run(spec(NOISE, target)), "attack_helps")
+
+
+@pytest.mark.parametrize("run", [counterplay.solve, compare])
+@pytest.mark.parametrize(
+    ("y", "target", "strong"), [(Y, 6, 1), (CLASSES, "ham", 30)], ids=["numbers", "classes"]
+)
+def test_only_a_weak_attack_is_called_weak(run, y, target, strong):
+    assert codes(run(spec(y, target, c=1e-4))) == ["weak_attack"]
+    assert not {"weak_attack", "attack_helps"} & set(codes(run(spec(y, target, c=strong))))
+
+
+def test_an_attack_is_not_weak_where_every_row_has_what_it_wants():
+    rare = np.where(NOISE > 1.8, "spam", "ham")
+    result = counterplay.solve(spec(rare, "ham"))
+    figures = result["classification"]
+    assert figures["base_rate"] == pytest.approx((rare == "spam").mean())
+    assert (figures["positive_error"]["clean"], figures["negative_error"]["clean"]) == (1, 0)
+    assert codes(result) == []
+    assert codes(counterplay.solve(spec(rare, "spam", c=1e-4))) == ["weak_attack"]
+
+
+def test_moved_categories_are_named_until_they_are_fixed():
+    frame = pd.DataFrame({"a": X[:, 0], "town": CLASSES, "shop": np.where(NOISE > 0, "p", "q")})
+    raw = changed(spec(), {"data": {"X": frame}})
+    text = message(counterplay.solve(raw), "fractional_categories")
+    assert '"town", "shop"' in text
+    assert "adversary.immutable" in text
+    one, both = (
+        counterplay.solve(changed(raw, {"adversary": {"immutable": fixed}}))
+        for fixed in (["town"], ["town", "shop"])
+    )
+    assert "town" not in message(one, "fractional_categories")
+    assert "fractional_categories" not in codes(both)
+
+
+def test_a_model_that_counts_on_the_attack_is_given_only_new_remedies():
+    remedies = ("share", "relative", "stackelberg")
+    practical = spec(target=-300)
+    assert not any(
+        w in message(counterplay.solve(practical), "poor_on_unmoved_rows") for w in remedies
+    )
+    plain = changed(
+        practical,
+        {"adversary": {"share": 1, "prior_units": "absolute"}, "equilibrium": "bayes_nash"},
+    )
+    assert all(w in message(counterplay.solve(plain), "poor_on_unmoved_rows") for w in remedies)
+
+
+def test_a_weak_attack_is_given_only_remedies_that_apply():
+    assert "share" not in message(counterplay.solve(spec(c=0, share=1)), "weak_attack")
+    text = message(counterplay.solve(spec(c=0, immutable=[0])), "weak_attack")
+    assert ("share" in text, "fixed" in text, "constraint" in text) == (True, True, False)
+
+
+@pytest.mark.parametrize(("method", "advised"), [("path", False), ("prg_ie", True)])
+def test_an_exact_method_is_not_told_to_use_one(method, advised):
+    raw = changed(spec(prior=FINITE), {"solver": {"method": method, "max_iterations": 1}})
+    assert ("path or leader" in message(counterplay.solve(raw), "not_converged")) == advised
+
+
+@pytest.mark.parametrize("standardize", [False, True])
+def test_a_stalled_run_is_told_to_standardize_only_if_it_does_not(standardize):
+    raw = changed(spec(), {"solver": {"tolerance": 1e-30}, "standardize": standardize})
+    assert ("standardize" in message(counterplay.solve(raw), "not_converged")) != standardize
