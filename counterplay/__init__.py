@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from counterplay.errors import (
     Conflict,
     CounterplayError,
+    CounterplayWarning,
     Forbidden,
     InvalidInput,
     JobCancelled,
@@ -34,6 +35,7 @@ __all__ = [
     "Client",
     "Conflict",
     "CounterplayError",
+    "CounterplayWarning",
     "Forbidden",
     "GameClassifier",
     "GameRegressor",

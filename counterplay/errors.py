@@ -129,3 +129,7 @@ class WaitTimeout(CounterplayError):
 
     def __str__(self) -> str:
         return self.detail
+
+
+class CounterplayWarning(UserWarning):
+    """What an estimator has to say where there is no result to carry it."""

@@ -39,12 +39,12 @@ class Solution:
 
     def predict(self, rows: Any) -> dict[str, Any]:
         """Scores for a matrix, a list of records, a data frame or a file."""
-        request, table, notices = _open_rows(PredictRequest, rows, {})
+        request, table, notices = open_rows(PredictRequest, rows, {})
         return with_warnings(predict(self._fitted, request, table), notices)
 
     def attack(self, rows: Any, **fields: Any) -> dict[str, Any]:
         """How the adversary would move `rows`. The keywords are the attack request's fields."""
-        request, table, notices = _open_rows(AttackRequest, rows, fields)
+        request, table, notices = open_rows(AttackRequest, rows, fields)
         return with_warnings(attack(self._fitted, request, table), notices)
 
     def transform(
@@ -115,7 +115,7 @@ def open_spec(model: type[Request], raw: Any) -> tuple[Request, Table | None, li
     return parse(model, with_data(raw, dataset=_LOCAL)), *open_table(source, "/data/dataset")
 
 
-def _open_rows(
+def open_rows(
     model: type[Request], rows: Any, fields: Mapping[str, Any]
 ) -> tuple[Request, Table | None, list[Notice]]:
     raw = {**fields, **({"dataset": rows} if isinstance(rows, Table) else rows_request(rows))}

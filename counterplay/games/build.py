@@ -128,6 +128,7 @@ def _game_on(sample: Sample, spec: Spec, source: Source, labels: Labels | None) 
         adversary_weights=rows.numbers(
             adversary.row_weights, "/adversary/row_weights", AT_LEAST_ZERO
         ),
+        frequency_weights=learner.frequency_weights,
         l2=learner.l2,
         intercept=learner.intercept,
         learner_radius=None if learner.constraint is None else learner.constraint.radius,

@@ -134,6 +134,10 @@ class Learner(Strict):
 
     loss: LossName = "squared"
     row_weights: NonNegativeRowValue = 1.0
+    frequency_weights: bool = Field(
+        default=False,
+        description="A row of weight k counts as k rows in standardize's means and deviations too.",
+    )
     l2: NonNegative = 1.0
     intercept: bool = Field(
         default=False, description="An intercept is neither penalised nor movable."

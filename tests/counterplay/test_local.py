@@ -30,7 +30,14 @@ def test_the_public_names_are_these():
             "GameRegressor",
             "GameClassifier",
         ),
-        *("CounterplayError", "InvalidInput", "SolveFailed", "LimitExceeded", "NotFound"),
+        *(
+            "CounterplayError",
+            "CounterplayWarning",
+            "InvalidInput",
+            "SolveFailed",
+            "LimitExceeded",
+            "NotFound",
+        ),
         *("Conflict", "Forbidden", "QueueFull", "Unauthorized", "Unavailable"),
         *("JobCancelled", "WaitTimeout"),
     }
@@ -108,7 +115,7 @@ def test_a_file_a_frame_and_a_frame_with_labels_apart_agree():
         )
     ]
     for result in results:
-        assert codes(result) == ["column_left_out", "missing_values"]
+        assert codes(result) == ["column_left_out", "missing_values", "fractional_categories"]
         assert result["learner"]["feature_names"] == results[0]["learner"]["feature_names"]
         assert_allclose(result["learner"]["weights"], results[0]["learner"]["weights"], rtol=1e-6)
 

@@ -62,7 +62,8 @@ def test_other_ways_to_pickle_open_too(stored, expected):
     assert_same(cases.answers("classifier", from_joblib), old["classifier"])
     unfitted = load(stored, "unfitted")
     assert unfitted.get_params() == counterplay.GameClassifier(l2=3).get_params()
-    assert unfitted.fit(cases.X, cases.Y > 0).score(cases.X, cases.Y > 0) > 0.7
+    with pytest.warns(UserWarning, match="has no target"):
+        assert unfitted.fit(cases.X, cases.Y > 0).score(cases.X, cases.Y > 0) > 0.7
 
 
 def test_a_pickle_opens_in_a_process_that_has_imported_nothing(stored):
