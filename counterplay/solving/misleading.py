@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from counterplay.games.build import Problem
 from counterplay.solving import remedies
 from counterplay.specs.fields import show_some
@@ -97,8 +95,8 @@ def _all_are_content(problem: Problem, outcome: SolveResult) -> bool:
 
 
 def _moved_text_columns(problem: Problem, outcome: SolveResult) -> list[str]:
-    if (encoder := problem.source.encoder) is None:
+    if (encoder := problem.source.encoder) is None or encoder.layout.is_plain:
         return []
-    names = (encoder.schema.names[index] for index in encoder.categories)
     moved = outcome.manipulation > _LEAST_MOVE
-    return [name for name in names if np.any(moved[encoder.features_of(name, "")])]
+    texts = (group for group in encoder.groups if group.kind == "category")
+    return [group.column for group in texts if moved[group.features].any()]
