@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from counterplay.client import Client
     from counterplay.comparison import compare
     from counterplay.estimators import GameClassifier, GameRegressor
-    from counterplay.local import Solution, fit, solve
+    from counterplay.local import Solution, fit, read_table, solve
 
 require_own_solvers()
 
@@ -52,6 +52,7 @@ __all__ = [
     "compare",
     "fit",
     "practical_spec",
+    "read_table",
     "solve",
 ]
 
@@ -63,6 +64,7 @@ _MODULES = {
     "Solution": "local",
     "compare": "comparison",
     "fit": "local",
+    "read_table": "local",
     "solve": "local",
 }
 

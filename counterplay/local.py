@@ -1,7 +1,8 @@
 """Solving in this process, with the same specs and answers as the service."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from counterplay.specs.packing import pack, unpack
 from counterplay.specs.parsing import Request, parse
 from counterplay.specs.requests import AttackRequest, PredictRequest, TransformQuery
 from counterplay.specs.spec import Spec
+from counterplay.tables.description import about_reading
 from counterplay.tables.table import Table
 from counterplay.transforms import collect_rank_one, format_of
 from solvers.arrays import Array
@@ -39,12 +41,12 @@ class Solution:
 
     def predict(self, rows: Any) -> dict[str, Any]:
         """Scores for a matrix, a list of records, a data frame or a file."""
-        request, table, notices = open_rows(PredictRequest, rows, {})
+        request, table, notices = open_rows(PredictRequest, rows, {}, self._table)
         return with_warnings(predict(self._fitted, request, table), notices)
 
     def attack(self, rows: Any, **fields: Any) -> dict[str, Any]:
         """How the adversary would move `rows`. The keywords are the attack request's fields."""
-        request, table, notices = open_rows(AttackRequest, rows, fields)
+        request, table, notices = open_rows(AttackRequest, rows, fields, self._table)
         return with_warnings(attack(self._fitted, request, table), notices)
 
     def transform(
@@ -116,35 +118,42 @@ def open_spec(model: type[Request], raw: Any) -> tuple[Request, Table | None, li
 
 
 def open_rows(
-    model: type[Request], rows: Any, fields: Mapping[str, Any]
+    model: type[Request], rows: Any, fields: Mapping[str, Any], training: Table | None = None
 ) -> tuple[Request, Table | None, list[Notice]]:
     raw = {**fields, **({"dataset": rows} if isinstance(rows, Table) else rows_request(rows))}
     if "dataset" not in raw:
         return parse(model, raw), None, []
-    return parse(model, {**raw, "dataset": _LOCAL}), *open_table(raw["dataset"], "/dataset")
+    request, source = parse(model, {**raw, "dataset": _LOCAL}), raw["dataset"]
+    if isinstance(source, Table):
+        return request, source, about_reading(source.notices)
+    if not isinstance(source, str | os.PathLike):
+        return request, *open_table(source, "/dataset")
+    from counterplay.tables.new_files import read_new_file
+
+    new = read_new_file(existing_file(source, "/dataset"), training, {})
+    return request, new.table, about_reading(new.notices)
+
+
+def read_table(source: Any, **options: Any) -> Table:
+    """A file or a data frame, read with an upload's options, as `data.dataset` or as new rows."""
+    table, notices = open_table(source, "", **options)
+    return replace(table, notices=[*notices, *table.notices])
 
 
 def open_table(source: Any, pointer: str, **options: Any) -> tuple[Table, list[Notice]]:
     """`options` say how to read a file."""
     if isinstance(source, Table):
         return source, []
-    if is_frame(source):
-        from counterplay.tables.frames import from_frame
+    from counterplay.tables import frames, reading
+    from counterplay.tables.options import ReadOptions
 
-        return from_frame(source, pointer=pointer), []
+    if is_frame(source):
+        return frames.from_frame(source, parse(ReadOptions, options), pointer=pointer), []
     if not isinstance(source, str | os.PathLike):
         raise InvalidInput.at(pointer, "Must be a data frame, or the path of a file.")
-    from counterplay.tables.options import ReadOptions
-    from counterplay.tables.reading import read_table
-
     path = existing_file(source, pointer)
-    table, description = read_table(path, path.name, parse(ReadOptions, options))
+    table, description = reading.read_table(path, path.name, parse(ReadOptions, options))
     return table, about_reading(description.warnings)
-
-
-def about_reading(notices: Iterable[Notice]) -> list[Notice]:
-    """Without those that the encoding repeats for the columns that are used."""
-    return [notice for notice in notices if notice.code not in ("column_left_out", "stray_words")]
 
 
 def with_warnings(answer: dict[str, Any], notices: list[Notice]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import os
 import re
 import sys
@@ -55,7 +56,15 @@ def _attach_values(argv: Sequence[str]) -> list[str]:
     return joined
 
 
+def _write_any_text() -> None:
+    """Escape what the output's encoding lacks, as a redirected Windows console lacks most."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    _write_any_text()
     words = _attach_values(sys.argv[1:] if argv is None else argv)
     try:
         args = build_parser(words[0] if words else None).parse_args(words)

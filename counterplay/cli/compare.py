@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from counterplay.cli.flags import add_game_flags
+from counterplay.cli.flags import add_game_flags, warnings_with_flags
 from counterplay.errors import FieldError, InvalidInput
 from counterplay.specs import notation
 
@@ -114,7 +114,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(result))
     else:
-        print_comparison(result)
+        print_comparison(warnings_with_flags(result))
     return 0
 
 

@@ -1,5 +1,6 @@
 """The flags that describe a game, which every command that plays one shares."""
 
+import re
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
@@ -123,6 +124,7 @@ _READING: dict[str, tuple[str, dict[str, Any]]] = {
     "--missing-values": ("texts that mean a missing value", {**_NAMES, "metavar": "TEXTS"}),
     "--text-columns": ("columns to read as categories", _NAMES),
     "--keep-case": ("tell apart texts that differ only in case", _SWITCH),
+    "--trim": ("characters to remove from the ends of text", {"metavar": "CHARS"}),
     "--row-names": ("whether rows begin with a cell that the header does not name", _SWITCH),
 }
 _POINTERS = {flag: entry[0] for flags in _GAME.values() for flag, entry in flags.items()}
@@ -181,6 +183,35 @@ def spec_changes(args: Namespace) -> dict[str, Any]:
     return changes
 
 
+def with_flags(message: str) -> str:
+    """The message with the flag in place of each option about the table that it advises."""
+    flags = {_attribute(flag): flag for flag in _READING}
+    flags |= {
+        f"data.{entry[0].removeprefix('/data/')}": flag for flag, entry in _GAME["data"].items()
+    }
+    # An option whose name is also a plain word counts only where it is set.
+    names = "|".join(
+        re.escape(name) if not name.isalpha() else rf"(?:(?<=[Ss]et )|(?<=_rows and )){name}"
+        for name in flags
+    )
+
+    def reword(found: re.Match[str]) -> str:
+        if (name := found["name"]) is None:
+            return found[0]  # the user's own text
+        flag, value = flags[name], found["value"]
+        if value == "false":
+            return flag.replace("--", "--no-", 1)
+        return flag if value in (None, "true") else f"{flag} {value}"
+
+    quoted = r"""(?<!\w)'(?:[^'\\]|\\.)*'|"[^"]*\""""
+    return re.sub(rf"{quoted}|(?<![\w/-])(?P<name>{names})\b(?:=(?P<value>\w+))?", reword, message)
+
+
+def warnings_with_flags(result: dict[str, Any]) -> dict[str, Any]:
+    warnings = [each | {"message": with_flags(each["message"])} for each in result["warnings"]]
+    return result | {"warnings": warnings}
+
+
 def in_terms_of_flags(error: InvalidInput, args: Namespace) -> InvalidInput:
     """The error with a flag's name in place of each pointer that a flag sets."""
     flags = {pointer: flag for flag, pointer in _POINTERS.items()}
@@ -196,4 +227,6 @@ def in_terms_of_flags(error: InvalidInput, args: Namespace) -> InvalidInput:
                 return " ".join(filter(None, [flag, *rest]))
         return pointer
 
-    return InvalidInput([FieldError(rename(each.pointer), each.detail) for each in error.errors])
+    return InvalidInput(
+        [FieldError(rename(each.pointer), with_flags(each.detail)) for each in error.errors]
+    )

@@ -1,20 +1,20 @@
 """`counterplay solve`: one game, from a table or a spec file to a summary."""
 
 import argparse
-import csv
 import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from counterplay.cli import EXIT_NOT_CONVERGED, printable
-from counterplay.cli.flags import add_game_flags
+from counterplay.cli import EXIT_NOT_CONVERGED
+from counterplay.cli.flags import add_game_flags, reading_options, warnings_with_flags
 from counterplay.cli.outputs import check_outputs
 from counterplay.errors import InvalidInput
+from counterplay.specs import notation
 
 if TYPE_CHECKING:
     from counterplay.cli.game import CommandGame
-    from solvers.outcome import Notice
+    from counterplay.cli.scores import Scoring
 
 _OTHER_FORMATS = ("xlsx", "xls", "parquet", "json", "tsv", "arff", "npy", "npz", "gz", "zip")
 _EPILOG = """examples:
@@ -49,16 +49,27 @@ def register(subparsers: Any) -> None:
         metavar=("NEW", "OUT"),
         help="score the table NEW, and save the scores as CSV",
     )
+    output.add_argument(
+        "--keep",
+        type=notation.names,
+        action="extend",
+        default=[],
+        metavar="NAMES",
+        help="copy these columns of NEW, such as a key, into OUT",
+    )
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     from counterplay.cli.game import command_game
+    from counterplay.cli.scores import Scoring
     from counterplay.cli.summary import print_summary
     from counterplay.inputs import existing_file
     from counterplay.local import with_warnings
 
     new, scores = args.predict or (None, None)
+    if args.keep and not new:
+        raise InvalidInput.at("--keep", "Copies columns into the scores, so give --predict too.")
     _check_suffix("--transform", args.transform, "csv", "npy")
     _check_suffix("--predict", scores, "csv")
     inputs = [Path(args.file), *([existing_file(new, "--predict")] if new else [])]
@@ -69,12 +80,16 @@ def run(args: argparse.Namespace) -> int:
         if args.show_spec:
             print(json.dumps(game.spec, indent=2))
             return 0
-        result = _on_server(game, args) if args.server else _in_process(game, args)
+        # Read first, so that a bad file does not cost the wait.
+        scoring = None
+        if scores is not None:
+            scoring = Scoring.of(inputs[1], scores, game.table, reading_options(args), args.keep)
+        result = (_on_server if args.server else _in_process)(game, scoring, args)
     result = with_warnings(result, game.notices)
     if args.json:
         print(json.dumps(result))
     else:
-        print_summary(result)
+        print_summary(warnings_with_flags(result))
     return 0 if result["converged"] or result["stop_reason"] == "baseline" else EXIT_NOT_CONVERGED
 
 
@@ -87,8 +102,10 @@ def _check_suffix(flag: str, path: Path | None, *written: str) -> None:
         )
 
 
-def _in_process(game: "CommandGame", args: argparse.Namespace) -> dict[str, Any]:
-    from counterplay.local import fit, open_table
+def _in_process(
+    game: "CommandGame", new: "Scoring | None", args: argparse.Namespace
+) -> dict[str, Any]:
+    from counterplay.local import fit
     from counterplay.progress import progress_bar
 
     with progress_bar(sys.stderr.isatty()) as show:
@@ -97,44 +114,25 @@ def _in_process(game: "CommandGame", args: argparse.Namespace) -> dict[str, Any]
         )
     if args.transform:
         solution.save_transform(args.transform)
-    if args.predict:
-        table, notices = open_table(args.predict[0], "", **game.reading)
-        _save_scores(solution.predict(table), args.predict[1], notices)
+    if new:
+        new.save(solution.predict(new.file.table))
     return solution.result
 
 
-def _on_server(game: "CommandGame", args: argparse.Namespace) -> dict[str, Any]:
+def _on_server(
+    game: "CommandGame", new: "Scoring | None", args: argparse.Namespace
+) -> dict[str, Any]:
     from counterplay.client import Client
-    from counterplay.local import about_reading
-    from solvers.outcome import Notice
 
     with Client(args.server, args.api_key) as client:
         with game.uploaded_spec(client) as spec:
             result = client.solve(spec)
         if args.transform:
             client.save_transform(result, args.transform)
-        if args.predict:
-            new = client.upload(args.predict[0], **game.reading)
+        if new:
+            dataset = client.upload(new.path, **new.file.options)
             try:
-                notices = about_reading(Notice(**warning) for warning in new["warnings"])
-                _save_scores(client.predict(result, new["id"]), args.predict[1], notices)
+                new.save(client.predict(result, dataset["id"]))
             finally:
-                client.delete_dataset(new)
+                client.delete_dataset(dataset)
     return result
-
-
-def _save_scores(prediction: dict[str, Any], path: Path, notices: list["Notice"]) -> None:
-    from counterplay.local import with_warnings
-    from counterplay.model.transform import as_spreadsheet_text
-
-    columns = {"score": prediction["scores"]}
-    if (labels := prediction["labels"]) is not None:
-        columns["label"] = [as_spreadsheet_text(x) if isinstance(x, str) else x for x in labels]
-    if prediction["probabilities"] is not None:
-        columns["probability"] = prediction["probabilities"]
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(columns)
-        writer.writerows(zip(*columns.values(), strict=True))
-    for warning in with_warnings(prediction, notices)["warnings"]:
-        print(f"counterplay: warning: --predict: {printable(warning['message'])}", file=sys.stderr)

@@ -9,6 +9,7 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any, Self, TypeAlias
 from urllib.parse import quote
@@ -35,8 +36,10 @@ from counterplay.inputs import (
 from counterplay.progress import progress_bar
 from counterplay.tables.arrays import write_npz
 from counterplay.tables.columns import TextColumn
+from counterplay.tables.description import about_reading
 from counterplay.transforms import collect_rank_one, format_of
 from solvers.arrays import Array
+from solvers.outcome import Notice
 
 # An id, or an answer that holds one: a job, a result or a dataset.
 Ref: TypeAlias = str | Mapping[str, Any]
@@ -223,10 +226,19 @@ class Client:
         _refuse_file_name(rows, "/dataset")
         request = rows_request(rows)
         source = request.get("X", rows)
-        with ExitStack() as uploads:
-            if is_table(source) or is_large(source):
-                request = {"dataset": uploads.enter_context(self._uploaded(source))}
-            return self._json("POST", f"{_job_path(job)}/{action}", {**fields, **request})
+        path = f"{_job_path(job)}/{action}"
+        if not is_table(source) and not is_large(source):
+            return self._json("POST", path, {**fields, **request})
+        dataset = self.upload(source, new_rows=True)
+        try:
+            answer = self._json("POST", path, {**fields, "dataset": dataset["id"]})
+        finally:
+            with suppress(CounterplayError):
+                self.delete_dataset(dataset)
+        # The caller never sees the upload, so its warnings go into the answer.
+        notices = about_reading(Notice(**warning) for warning in dataset["warnings"])
+        answer["warnings"][:0] = map(asdict, notices)
+        return answer
 
     @contextmanager
     def _uploaded(self, source: Any, y: Any = None, names: Any = None) -> Iterator[str]:

@@ -77,7 +77,8 @@ class Formats:
             format = table.conventions.format_of(index)
             if trained in self.texts:
                 if index in cells:
-                    columns[index] = cells[index].without(gaps.difference(self.texts[trained]))
+                    text = cells[index].without(gaps.difference(self.texts[trained]))
+                    columns[index] = text.trimmed(self.conventions.trim + table.conventions.trim)
                     strays.pop(index, None)
                 continue
             if index in strays:

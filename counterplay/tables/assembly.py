@@ -35,6 +35,7 @@ _UP_TO_THE_MODEL = {
     "mixed_decimal_marks",
     "numbers_as_text",
     "percentages",
+    "similar_categories",
     "spellings_merged",
     "stray_words",
     "thousands_separators",
@@ -61,7 +62,7 @@ def assemble(grid: Grid, options: ReadOptions) -> Table:
     for index, item in enumerate(parsed):
         cells = item.written
         if isinstance(item, Words):
-            texts[index], merged[index] = _text_column(item, options.keep_case)
+            texts[index], merged[index] = _text_column(item, options.keep_case, options.trim)
             cells = cells or (item if merged[index] else None)
         if cells:
             written[index] = _text_column(cells, keep_case=True)[0]
@@ -169,13 +170,16 @@ def _copy_finite(cells: Any, values: Array, decimal: Mark | None) -> Numerals:
     return Numerals(values, marks, strays=strays)
 
 
-def _text_column(words: Words, keep_case: bool) -> tuple[TextColumn, str]:
+def _text_column(words: Words, keep_case: bool, trim: str = "") -> tuple[TextColumn, str]:
     """The column, and an example of spellings that were merged, if any were."""
     if len(words.levels) > _MOST_MERGED:
         _, offsets, data = words.levels.buffers()
         bounds = np.frombuffer(offsets, np.int64, len(words.levels) + 1, 8 * words.levels.offset)
         return TextColumn(words.codes, PackedLevels(np.frombuffer(data, np.uint8), bounds)), ""
-    column, changes = TextColumn(words.codes, words.levels.to_pylist()), dict[str, str]()
+    column, changes = (
+        TextColumn(words.codes, words.levels.to_pylist()).trimmed(trim),
+        dict[str, str](),
+    )
     if not keep_case:
         column, changes = column.merged()
     example = " and ".join(map(quoted, changes.popitem())) if changes else ""

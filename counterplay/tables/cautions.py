@@ -25,7 +25,7 @@ def cautions(
     if len(notices) > most:
         more = f"{len(notices) - most:,} more columns mix numbers and words."
         notices[most:] = [replace(notices[most], message=more)]
-    return notices + _about_zeros(table, parsed) + _about_missing_names(table)
+    return notices + _about_zeros(table, parsed) + _about_missing_names(table) + _about_twins(table)
 
 
 def _about_words(
@@ -74,6 +74,28 @@ def _about_zeros(table: Table, parsed: Sequence[Numerals | Words]) -> list[Notic
         "If they are codes, list the column in text_columns."
     )
     return [Notice("leading_zeros", message)] if found else []
+
+
+def _about_twins(table: Table) -> list[Notice]:
+    found, marks = [], set()
+    for index, column in table.apart.items():
+        if not isinstance(column, TextColumn) or index in table.left_out:
+            continue
+        levels = set(column.levels)
+        twins = [
+            word for word in column.levels if word.endswith((".", ",", ";")) and word[:-1] in levels
+        ]
+        marks |= {word[-1] for word in twins}
+        found += [
+            f"{quoted(word[:-1])} and {quoted(word)} in {quoted(table.names[index])}"
+            for word in twins[:1]
+        ]
+    message = (
+        f"These differ only in punctuation, but count as two categories: "
+        f"{listed(found, len(found))}. "
+        f'To make them one, set trim to "{"".join(sorted(marks)) + table.conventions.trim}".'
+    )
+    return [Notice("similar_categories", message)] if found else []
 
 
 def _about_missing_names(table: Table) -> list[Notice]:

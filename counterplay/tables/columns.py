@@ -43,6 +43,13 @@ class TextColumn:
         codes = recode(self.codes, np.where(stays, np.cumsum(stays) - 1, -1))
         return TextColumn(codes, [level for level in self.levels if level not in words])
 
+    def trimmed(self, characters: str) -> "TextColumn":
+        """Without these characters at the ends of its levels, unless nothing else would be left."""
+        if not characters:
+            return self
+        levels = [level.strip(f"{characters} ") or level for level in self.levels]
+        return TextColumn.sorted_from(self.codes, levels)
+
     def merged(self) -> tuple["TextColumn", dict[str, str]]:
         """Levels that differ only in case or spacing as the commonest one, and those changes."""
         tally = np.bincount(self.codes + 1, minlength=len(self.levels) + 1)[1:]

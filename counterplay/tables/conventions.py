@@ -21,6 +21,7 @@ class Conventions:
     decimal: Mark | None = None  # of the whole file
     is_declared: bool = False  # the decimal mark was given, not worked out
     missing_values: Sequence[str] = ()  # besides the usual spellings
+    trim: str = ""  # characters that were removed from the ends of text
     formats: Mapping[int, NumberFormat] = field(default_factory=dict)  # where not the file's
     # Columns of new rows that only a model can settle, each with the refusal if it cannot.
     doubts: Mapping[int, str] = field(default_factory=dict)
@@ -37,6 +38,7 @@ class Conventions:
             "decimal": self.decimal,
             "is_declared": self.is_declared,
             "missing_values": list(self.missing_values),
+            "trim": self.trim,
             "formats": [[index, asdict(format)] for index, format in self.formats.items()],
             "doubts": [[index, refusal] for index, refusal in self.doubts.items()],
         }
@@ -50,6 +52,7 @@ class Conventions:
             decimal=document["decimal"],
             is_declared=document["is_declared"],
             missing_values=document["missing_values"],
+            trim=document["trim"],
             formats={index: NumberFormat(**format) for index, format in document["formats"]},
             doubts=dict(document["doubts"]),
         )

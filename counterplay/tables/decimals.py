@@ -63,7 +63,7 @@ def settle_decimals(
         if (format := NumberFormat(mark, item.has_percent, item.currency)) != NumberFormat(decimal):
             formats[index] = format
     is_declared = options.decimal is not None
-    return Conventions(decimal, is_declared, options.missing_values, formats, doubts)
+    return Conventions(decimal, is_declared, options.missing_values, options.trim, formats, doubts)
 
 
 def only_mark(marks: frozenset[Mark]) -> Mark | None:

@@ -1,5 +1,6 @@
 """What a user is told about a table that was read."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -89,6 +90,11 @@ def describe(table: Table, read_as: ReadAs, notices: list[Notice]) -> TableDescr
         warnings=notices + left_out_notices(table.names, table.left_out),
         preview=_preview(table),
     )
+
+
+def about_reading(notices: Iterable[Notice]) -> list[Notice]:
+    """Without those that the encoding repeats for the columns that are used."""
+    return [notice for notice in notices if notice.code not in ("column_left_out", "stray_words")]
 
 
 def _preview(table: Table) -> list[list[float | str | None]]:

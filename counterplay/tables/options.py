@@ -67,6 +67,11 @@ class ReadOptions(BaseModel):
     keep_case: bool = Field(
         default=False, description="Keep categories apart that differ only in letter case."
     )
+    trim: str = Field(
+        default="",
+        max_length=20,
+        description="Characters to remove from both ends of text, such as a full stop.",
+    )
     row_names: bool | None = Field(
         default=None,
         description="Whether rows begin with a cell that the header has no name for, so that "

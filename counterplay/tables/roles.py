@@ -19,6 +19,17 @@ _COUNTER_NAME = re.compile(
     r"|s[lr]?[ ._]*no\.?|serial[ _]?(?:no\.?|number)|__index_level_\d+__)"
 )
 _IDENTIFIER_NAME = re.compile(r"(?i:(?:.*[ _.-])?(?:id|uuid|guid)|id[ _.-].*)|.*[a-z](?:Id|ID)")
+# Ends the name of a measurement, whatever it is a measurement of, as in id_check_score.
+_MEASURE_NAME = re.compile(
+    r"(?i:.*[ _.-](?:score|count|age|amount|rate|ratio|length|size|total|risk|confidence|attempts"
+    r"|checks|errors|matches|days|months|years|seconds|ms))"
+)
+# Names that only suggest an identifier, so the values must look like one too.
+_KEY_NAME = re.compile(
+    r"(?i:(?:.*[ _.-])?(?:number|num|nbr|no\.?|nr\.?|key|ref|reference|code|ssn|phone|mobile)"
+    r"|.*(?:#|nummer|kundennr\.?)|policy|account|customer|client|invoice|order|ticket|member|patient"
+    r"|contract|case|serial)|.*[a-z](?:Number|Num|No|Nr|Key|Ref|Code)"
+)
 _DATE_NAME = re.compile(r"(?i:(?<![a-z])(?:date|datum|timestamp)(?![a-z]))|[a-z]Date")
 # Dates as a spreadsheet's serial numbers, as yyyymmdd, and as Unix seconds and milliseconds.
 _DATE_RANGES = [(10_000, 80_000), (18_000_101, 22_001_231), (1e8, 5e9), (1e11, 5e12)]
@@ -51,6 +62,16 @@ def reason_to_leave_out(name: str | None, column: Column, is_first: bool) -> Lef
     return _number_reason(name, column, is_first)
 
 
+def names_a_key(name: str) -> bool:
+    return _names_identifier(name) or bool(
+        _COUNTER_NAME.fullmatch(name) or _KEY_NAME.fullmatch(name)
+    )
+
+
+def _names_identifier(name: str | None) -> bool:
+    return bool(name and _IDENTIFIER_NAME.fullmatch(name) and not _MEASURE_NAME.fullmatch(name))
+
+
 def left_out_notices(names: Sequence[str], left_out: Mapping[int, LeftOut]) -> list[Notice]:
     notices = []
     for reason, description in _DESCRIPTIONS.items():
@@ -74,7 +95,7 @@ def _number_reason(name: str | None, values: Array, is_first: bool) -> LeftOut |
             return "date"
     # pandas and R leave the name of their index blank, and its order is lost in a shuffle.
     named_counter = bool(_COUNTER_NAME.fullmatch(name or "")) or (name == "" and is_first)
-    named_identifier = bool(name and _IDENTIFIER_NAME.fullmatch(name))
+    named_identifier = _names_identifier(name)
     unnamed_first = name is None and is_first
     enough = len(values) >= _FEWEST_ROWS
     if named_counter or named_identifier or unnamed_first:
@@ -90,7 +111,28 @@ def _number_reason(name: str | None, values: Array, is_first: bool) -> LeftOut |
     counts_up = values[0] in (0, 1) and (head[1:] == head[:-1] + 1).all()
     if enough and (is_first or len(values) > 20) and counts_up and (np.diff(values) == 1).all():
         return "row_number"
-    return None
+    return "identifier" if name and _are_serial_numbers(name, values) else None
+
+
+def _are_serial_numbers(name: str, values: Array) -> bool:
+    """Whole numbers that tell rows apart, by their name and their look."""
+    is_named = bool(_KEY_NAME.fullmatch(name))
+    if not is_named and not (values[:100] >= 10_000).all():
+        return False
+    values = values[~np.isnan(values)]
+    if len(values) < _FEWEST_ROWS or (values % 1 > 0).any() or (low := values.min()) < 0:
+        return False
+    high = values.max()
+    is_one_length = low >= 10_000 and len(f"{low:.0f}") == len(f"{high:.0f}")
+    if is_named:
+        distinct = len(np.unique(values))
+        is_long = is_one_length and distinct > max(20, len(values) / 4)
+        return bool(is_long or (distinct == len(values) and (is_one_length or distinct > 20)))
+    if not is_one_length or len(values) <= 20:
+        return False
+    # Issued one after another, or longer than any amount that keeps one length.
+    is_issued = high < 1.1 * low and (np.diff(values) > 0).all()
+    return bool(is_issued or (low >= 1e9 and len(np.unique(values)) == len(values)))
 
 
 def _text_reason(name: str | None, column: TextColumn) -> LeftOut | None:
@@ -100,7 +142,7 @@ def _text_reason(name: str | None, column: TextColumn) -> LeftOut | None:
     sample = column.levels[:: max(1, distinct // 100)]
     if sum(bool(_DATE.fullmatch(level)) for level in sample) >= 0.8 * len(sample):
         return "date"
-    named_identifier = bool(name and _IDENTIFIER_NAME.fullmatch(name))
+    named_identifier = _names_identifier(name)
     if (
         (distinct > 20 and (distinct > present / 2 or named_identifier))
         or distinct == present >= _FEWEST_ROWS

@@ -26,6 +26,7 @@ def test_the_public_names_are_these():
             "compare",
             "Solution",
             "practical_spec",
+            "read_table",
             "Client",
             "GameRegressor",
             "GameClassifier",

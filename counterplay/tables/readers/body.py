@@ -1,7 +1,7 @@
 """Clear the body of a table of what is not data: empty rows and columns, totals and notes."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -74,7 +74,10 @@ class Body:
         return np.asarray(rows)
 
 
-def to_grid(body: Body, layout: Layout, source: Source) -> Grid:
+def to_grid(
+    body: Body, layout: Layout, source: Source, empty_rows: Callable[[list[int]], list[int]]
+) -> Grid:
+    """`empty_rows` picks, of lines without a value, those that are rows and not mere spacing."""
     keep = np.ones(len(body.lines), dtype=bool)
     blank = body.rows_equal_to([""] * layout.width)
     keep[[row for row in blank.tolist() if body.odd_widths.get(row, 0) <= layout.width]] = False
@@ -82,7 +85,8 @@ def to_grid(body: Body, layout: Layout, source: Source) -> Grid:
     skipped: list[int] = body.rows_equal_to(names).tolist() if any(map(is_word, names)) else []
     skipped += [row for row in body.odd_widths if _is_comment(body.columns[0][row].as_py())]
     keep[skipped] = False
-    skipped += _footer(body, np.flatnonzero(keep), layout)
+    footer = _footer(body, np.flatnonzero(keep), layout, source.options.new_rows)
+    skipped += footer
     if skipped:
         keep[skipped] = False
         which = listed((body.row(row).show(layout.unit) for row in sorted(skipped)), len(skipped))
@@ -96,12 +100,17 @@ def to_grid(body: Body, layout: Layout, source: Source) -> Grid:
         columns = [column.filter(pa.array(keep)) for column in body.columns]
     used = _used_columns(columns, layout.names)
     lines = body.lines[keep]
+    empty = [*layout.gap, *body.lines[blank[~keep[blank]]].tolist()]
+    if footer:
+        empty = [line for line in empty if line < lines[-1]]
     return Grid(
         names=layout.names and [layout.names[index] for index in used],
         columns=[columns[index] for index in used],
         place=lambda row: f"{layout.unit} {lines[row] + 1}",
         delimiter=source.read_as.delimiter,
         decimal=body.decimal,
+        empty_rows=np.searchsorted(lines, empty_rows(empty)).tolist() if empty else (),
+        is_header_guessed=bool(names) and source.options.header is None,
     )
 
 
@@ -115,7 +124,7 @@ def _is_comment(first_cell: str | None) -> bool:
     return bool(re.match(r"#(?!\d|N/A)", first_cell or ""))
 
 
-def _footer(body: Body, rows: Indices, layout: Layout) -> list[int]:
+def _footer(body: Body, rows: Indices, layout: Layout, is_new: bool) -> list[int]:
     footer: list[int] = []
     for index in rows[:0:-1][:_MOST_FOOTER_ROWS].tolist():
         row = body.row(index)
@@ -126,7 +135,13 @@ def _footer(body: Body, rows: Indices, layout: Layout) -> list[int]:
             # "Total" may be a category, like the oil company, if other rows have it too.
             is_footer = _equals(body.columns[position], lead).sum() == 1
         else:
-            is_prose = is_word(lead) and (position in layout.numeric or " " in lead)
+            # A row may have no value but a category, such as "New York".
+            may_be_row = index not in body.odd_widths and (
+                is_new or position > 0 or _equals(body.columns[position], lead).sum() > 1
+            )
+            is_prose = is_word(lead) and (
+                position in layout.numeric or (" " in lead and not may_be_row)
+            )
             is_footer = is_odd and (bool(_NOTE.match(lead)) or (is_prose and not has_numbers))
         if not is_footer:
             break

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TextIO
@@ -9,6 +10,7 @@ from typing import TextIO
 from counterplay.errors import InvalidInput
 from counterplay.tables.readers.body import Body, to_grid
 from counterplay.tables.readers.dialect import Dialect, detect_dialect, is_wrapped
+from counterplay.tables.readers.junk import remove_junk
 from counterplay.tables.readers.layout import find_layout
 from counterplay.tables.readers.regular import Survey, read_regular
 from counterplay.tables.readers.source import Source
@@ -23,6 +25,7 @@ def read(source: Source) -> Table:
     skip, quote = source.options.skip_rows or 0, source.options.quote
     if quote in (None, '"') and is_wrapped(_sample(source.path, skip)):
         _unwrap(source)
+    remove_junk(source, _sample(source.path, skip))
     earlier = len(source.notices)
     try:
         return _read(source)
@@ -64,13 +67,30 @@ def _read(source: Source) -> Table:
     body = read_regular(source, dialect, layout, survey, first_rows) or Body.gather(
         _rows(source.path, dialect, layout.first_line), layout.width
     )
-    table = source.assemble(to_grid(body, layout, source))
+    table = source.assemble(
+        to_grid(body, layout, source, partial(_empty_rows, source.path, layout.width))
+    )
     if len(table.names) == 1 and table.apart and not options.delimiter:
         message = (
             "No delimiter was found, so each line is one cell. If there is one, set delimiter."
         )
         source.warn("one_column", message)
     return table
+
+
+def _empty_rows(path: Path, width: int, lines: list[int]) -> list[int]:
+    """A row has delimiters or quotes. In a single column, any line above the last value is one."""
+    wanted, rows, bare = set(lines), [], list[int]()
+    with _open(path) as file:
+        for number, line in enumerate(file if width == 1 else islice(file, max(lines) + 1)):
+            if number not in wanted:
+                rows += bare
+                bare.clear()
+            elif line.strip(" \r\n\x1a\0"):
+                rows.append(number)
+            elif width == 1:
+                bare.append(number)
+    return sorted(rows)
 
 
 def _unwrap(source: Source) -> None:

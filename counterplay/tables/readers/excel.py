@@ -45,8 +45,10 @@ def read(source: Source) -> Table:
         if line >= skip and row.count("") < len(row)
     ]
     layout = find_layout(rows[:_SAMPLE_ROWS], source, "row")
-    body = Body.gather((row for row in rows if row[0] >= layout.first_line), layout.width)
-    return source.assemble(to_grid(body, layout, source))
+    filled = dict(rows)
+    lines = range(layout.first_line, rows[-1][0] + 1)
+    body = Body.gather(((line, filled.get(line, [])) for line in lines), layout.width)
+    return source.assemble(to_grid(body, layout, source, lambda empty: empty))
 
 
 def _text(value: Any) -> str:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from counterplay.errors import InvalidInput
-from counterplay.tables.options import WHITESPACE
+from counterplay.tables.options import WHITESPACE, ReadOptions
+from counterplay.tables.readers.alignment import align_names
 from counterplay.tables.readers.shape import Row, Shape
 from counterplay.tables.readers.source import Source
 from counterplay.tables.spelling import BLANKS, is_numeral
-from counterplay.tables.wording import counted, listed, quoted
+from counterplay.tables.wording import listed, quoted
 
 _UNIT = re.compile(
     r"[(\[%°$€£].*|\S+/\S+|[kcmµn]?[gmlsvw]|h|min|kwh|usd|eur|gbp|chf|pcs|count"
@@ -28,6 +29,7 @@ class Layout:
     filled: int  # how many cells of a typical row are not empty
     numeric: frozenset[int]  # the columns that seem to hold numbers
     unit: str  # "line" or "row"
+    gap: range  # the empty lines just above the data
 
 
 def find_layout(
@@ -55,21 +57,26 @@ def find_layout(
     top = header or rows[start]
     if skipped := [row for row in rows[:start] if row is not header]:
         which = listed((row.show(unit) for row in skipped), len(skipped))
-        message = f"Skipped above the data: {which}. If that is wrong, set skip_rows and header."
-        source.warn("rows_skipped", message)
+        source.warn("rows_skipped", f"Skipped above the data: {which}. {_remedy(source.options)}")
     source.read_as.header, source.read_as.skip_rows = header is not None, top.line
     if start == len(rows):
         raise InvalidInput.at("", "The table has a header but no rows of data.")
     if header is None:
-        return Layout(None, top.line, shape.width, shape.filled, shape.numeric, unit)
-    names = [""] * shape.has_row_names(header) + header.cells
-    if len(names) < shape.extent:
-        raise _mismatch(header, shape, unit)
+        gap = range(top.line if start else sample[0][0], top.line)
+        return Layout(None, top.line, shape.width, shape.filled, shape.numeric, unit, gap)
+    names = list(align_names(header, shape, source, unit))
     if names[0].startswith("# ") and not names[0].startswith("# of"):
         names[0] = names[0][2:]
     width = max(shape.width, max(i + 1 for i, name in enumerate(names) if name))
     names = (names + [""] * width)[:width]
-    return Layout(names, rows[start].line, width, shape.filled, shape.numeric, unit)
+    gap = range(rows[start - 1].line + 1, rows[start].line)
+    return Layout(names, rows[start].line, width, shape.filled, shape.numeric, unit, gap)
+
+
+def _remedy(options: ReadOptions) -> str:
+    if options.skip_rows is not None:
+        return "If that is data, move it further down."
+    return f"If that is wrong, set skip_rows{' and header' if options.header is None else ''}."
 
 
 def _without_hash(row: Row, shape: Shape) -> Row:
@@ -183,6 +190,10 @@ def _is_second_header(row: Row, shape: Shape) -> bool:
     """A line of units, the names below a line of groups, or a rule of dashes."""
     if shape.numerals(row) or any(shape.recurring(row)):
         return False
+    above_numbers = {cell for index, cell in enumerate(row.cells) if index in shape.numeric}
+    if len(above_numbers) == 1 and (word := above_numbers.pop()).isalpha():
+        # One word for every number, such as "unknown", marks a row with gaps.
+        return shape.words(row) >= 2 and bool(_UNIT.fullmatch(word))
     return shape.words(row) >= 2 or not "".join(row.cells).strip("-=:")
 
 
@@ -251,12 +262,3 @@ def _step(numerals: list[str]) -> int:
         return 0
     steps = {int(after) - int(before) for before, after in pairwise(numerals)}
     return steps.pop() if len(steps) == 1 else 0
-
-
-def _mismatch(header: Row, shape: Shape, unit: str) -> InvalidInput:
-    return InvalidInput.at(
-        "/delimiter",
-        f"The header in {header.show(unit)} has {counted(len(header.cells), 'name')}, but the rows "
-        f"have {counted(shape.extent, 'cell')}. If numbers or text hold the delimiter, put them in "
-        "quotes, or set delimiter. If that line is a title, set skip_rows.",
-    )
