@@ -1,6 +1,8 @@
 """Stata and SAS files, through pandas."""
 
+import math
 import warnings
+from pathlib import Path
 from typing import Any
 
 from counterplay.errors import InvalidInput
@@ -41,8 +43,14 @@ def read_sas(source: Source) -> Table:
     is_transport = head(source.path, 6) == b"HEADER"
     reader: Any
     with pd.read_sas(
-        source.path, format="xport" if is_transport else "sas7bdat", iterator=True, compression=None
+        source.path,
+        format="xport" if is_transport else "sas7bdat",
+        iterator=True,
+        encoding=None,
+        compression=None,
     ) as reader:
+        if is_transport:
+            reader.nobs = _count_records(source.path, reader.record_start, reader.record_length)
         rows = reader.nobs if is_transport else reader.row_count
         if not rows:
             raise InvalidInput.at("", "The table has no rows of data.")
@@ -59,6 +67,16 @@ def read_sas(source: Source) -> Table:
         elif is_transport:
             frame[name] = column.mask(column.abs() == _TRANSPORT_ZERO, 0.0)
     return source.assemble(frame_grid(frame))
+
+
+def _count_records(path: Path, start: int, length: int) -> int:
+    """Blanks pad the file to 80 bytes. pandas takes those within a last row for padding too."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(max(start, size - 79))
+        tail = file.read()
+    filled = size - start - (len(tail) - len(tail.rstrip(b" ")))
+    return min(math.ceil(filled / length), (size - start) // length)
 
 
 def _decoded(cell: object, encoding: str | None) -> object:

@@ -47,11 +47,11 @@ def transport():
             record("DSCRPTR"),
             f"{'SAS     LOANS   SASDATA 9.4     Linux':64}{date}{date:80}".encode(),
             record("NAMESTR", "0000000002".ljust(30, "0")),
-            padded(variable(False, 8, 1, b"pay", 0) + variable(True, 80, 2, b"town", 8)),
+            padded(variable(False, 8, 1, b"pay", 0) + variable(True, 16, 2, b"town", 8)),
             record("OBS"),
             padded(
                 b"".join(
-                    bytes.fromhex(pay.ljust(16, "0")) + town.encode("cp1252").ljust(80)
+                    bytes.fromhex(pay.ljust(16, "0")) + town.encode("cp1252").ljust(16)
                     for pay, town in cells
                 )
             ),
