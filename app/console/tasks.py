@@ -20,11 +20,14 @@ from solvers.game.distribution import Distribution
 from solvers.game.priors import Point
 
 _MOST_SCORES = 5000
+# How many labels are offered to choose one class from. setup/draft.js has the first number too.
+_MOST_TEXT_LABELS = 50
+_MOST_NUMERIC_LABELS = 10
 _MOST_REQUEST_NUMBERS = 5_000_000
 
 
 def summarize_column(workspace: Workspace, part: Part, index: int) -> dict[str, Any]:
-    """Enough to suggest a target: a column's two labels with their counts, or its spread."""
+    """Enough to suggest a target: a column's labels with their counts, or its spread."""
     table = Table.unpack(*part.unpack(workspace.blobs))
     if index >= len(table.names):
         raise NotFound(f"The table has {len(table.names):,} columns.")
@@ -38,9 +41,15 @@ def summarize_column(workspace: Workspace, part: Part, index: int) -> dict[str, 
         if len(values):
             with np.errstate(all="ignore"):
                 spread = {"min": values[0], "max": values[-1], "std": present.std()}
-    pair = zip(values, counts, strict=True) if len(values) == 2 else ()
-    labels = [{"value": value, "rows": rows} for value, rows in pair]
-    summary = {"distinct": len(values), "labels": labels or None, "spread": spread}
+    most = _MOST_TEXT_LABELS if isinstance(column, TextColumn) else _MOST_NUMERIC_LABELS
+    pairs = zip(values, counts, strict=True) if len(values) <= most else ()
+    labels = [{"value": value, "rows": rows} for value, rows in pairs]
+    summary = {
+        "distinct": len(values),
+        "labels": labels if len(labels) == 2 else None,
+        "poolable": labels if len(labels) > 2 else None,
+        "spread": spread,
+    }
     return dict(orjson.loads(to_json(summary)))
 
 

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from scipy import stats
 
 from counterplay.specs.practical import practical_spec
-from tests.app.console.driver import as_csv
+from tests.app.console.driver import as_csv, regression, shown_number
 
 
 def test_errors_appear_beside_their_field(console):
@@ -115,3 +115,31 @@ def test_the_plotted_prior_is_the_prior(console):
         expected = [law.median(), law.ppf(0.9), law.pdf(law.mean())]
         found = console.page.evaluate(probe, [prior, law.mean()])
         assert found == pytest.approx(expected, rel=0.02)
+
+
+def test_one_class_is_played_against_the_rest(console):
+    X, y = regression(90)
+    kinds = np.array(["fraud", "abuse", "fine"])[np.digitize(y + np.sin(np.arange(90)), [3, 4.5])]
+    lines = [f"{a},{b},{kind}" for (a, b, _), kind in zip(X, kinds, strict=True)]
+    console.upload("\n".join(["income,debt,outcome", *lines]).encode())
+    expect(console.page.get_by_role("checkbox", name="fine")).to_be_checked()
+    console.page.get_by_role("checkbox", name="fine").uncheck()
+    expect(console.card("model predict")).to_contain_text("Tick some")
+    for kind in ("fraud", "abuse"):
+        console.page.get_by_role("checkbox", name=kind).check()
+    console.page.get_by_role("radio", name="“fine”", exact=True).check()
+    console.page.get_by_role("radio", name="Only “abuse” or “fraud” rows").check()
+    result = console.solve()["result"]
+    assert result["labels"]["positive_labels"] == ["abuse", "fraud"]
+    weights = console.sent_spec()["adversary"]["row_weights"]
+    assert weights == {"by_label": {"abuse": 1, "fraud": 1, "fine": 0}}
+
+    card, figures = console.card("Each class"), result["classification"]
+    expect(card).to_contain_text(f"base rate is {(kinds != 'fine').mean():.1%}")
+    for row, name, scale in (("abuse or fraud", "positive_error", 100), ("AUC", "auc", 1)):
+        cells = card.get_by_role("row", name=row).get_by_role("cell").all_text_contents()[1:]
+        expected = [scale * value for value in figures[name].values()]
+        assert list(map(shown_number, cells)) == pytest.approx(expected, rel=0.01)
+
+    console.page.get_by_role("link", name="Change the set-up").click()
+    expect(console.page.get_by_role("checkbox", name="fraud")).to_be_checked()

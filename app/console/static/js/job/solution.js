@@ -4,6 +4,7 @@ import { h } from "../dom.js";
 import { count, duration } from "../format.js";
 import { card, notice, warnings } from "../widgets.js";
 import { certificateCard } from "./certificate.js";
+import { classesCard } from "./classes.js";
 import { convergencePlot } from "./convergence.js";
 import {
   ORDINARY,
@@ -25,6 +26,7 @@ export function solutionCards({ job, spec, signal }) {
     warnings(result.warnings),
     verdict(result.training_error),
     smallGain(result, features),
+    result.classification && classesCard(result),
     h("div.halves", weightsCard(features, spec), manipulationCard(features)),
     scoresCard({ job, signal }),
     h("div.halves", certificateCard(result, spec), convergence(result, spec)),
@@ -40,12 +42,13 @@ function verdict(error) {
 }
 
 /** The likely reasons, when a sound answer is hardly better than the ordinary one. */
-function smallGain({ training_error: error, converged, equilibrium }, features) {
+function smallGain({ training_error: error, converged, equilibrium, warnings }, features) {
   const isSmall = error.attacked > (1 - SMALL_GAIN) * error.ordinary_attacked;
   if (!isSmall || !converged || !equilibrium) return null;
   const isHarmless = error.ordinary_attacked < (1 + SMALL_GAIN) * error.ordinary_clean;
   const reasons = [
     isHarmless &&
+      warnings.every(({ code }) => code !== "weak_attack") &&
       "This attack hardly hurts the ordinary model, so there is little to win back. If real attackers try harder, raise the prior.",
     features.every(({ tag }) => !tag) &&
       "Every feature can be changed, so the model has nothing safe to lean on. Mark those that cannot be faked as fixed.",

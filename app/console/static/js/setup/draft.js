@@ -5,6 +5,7 @@ import { wholeRequest } from "../job/request.js";
 import { isObject } from "../pointer.js";
 
 const LABEL_NAMES = /^(label|class|target|y|outcome)$/i;
+const MOST_TEXT_LABELS = 50;
 
 export function findColumn({ columns }, reference) {
   if (typeof reference === "number") return columns.at(reference);
@@ -16,15 +17,35 @@ export function findColumn({ columns }, reference) {
   );
 }
 
-export const canBeLabel = (column) => column.type === "number" || column.categories === 2;
+const needsNoChoice = (column) => column.type === "number" || column.categories === 2;
 
-/** The label's two values, or its spread; null if the spec names no column. */
+export const canBeLabel = (column) =>
+  needsNoChoice(column) || (column.categories > 2 && column.categories <= MOST_TEXT_LABELS);
+
+/** The label's two classes, or its spread; null if the spec names no column. */
 export async function describeLabel(dataset, spec, signal) {
   const column = findColumn(dataset, spec.data.label ?? dataset.default_label ?? undefined);
   if (!column) return null;
   const index = dataset.columns.indexOf(column);
   const summary = await get(url`v1/console/datasets/${dataset.id}/columns/${index}`, { signal });
-  return { name: column.name, ...summary };
+  return pooled({ name: column.name, ...summary }, spec.data.positive);
+}
+
+/** Of more than two labels, the `positive` ones are a class, and the rest are the other. */
+function pooled(label, positive) {
+  if (!label.poolable) return label;
+  const folded = (value) => String(value).toLowerCase();
+  const chosen = [positive ?? []].flat().map(folded);
+  const classes = [true, false].map((side) =>
+    label.poolable.filter(({ value }) => chosen.includes(folded(value)) === side),
+  );
+  // As a target, any label stands for its class.
+  const asClass = (members) => ({
+    value: members[0].value,
+    members: members.map(({ value }) => value),
+    rows: members.reduce((total, { rows }) => total + rows, 0),
+  });
+  return { ...label, labels: classes.every(({ length }) => length) ? classes.map(asClass) : null };
 }
 
 /** The spec of the job or example that the address names, or else the practical set-up. */
@@ -34,7 +55,7 @@ export async function startingSpec(dataset, { query, settings, signal }) {
   if (given) return { ...given, data: { ...given.data, dataset: dataset.id } };
 
   const usable = dataset.columns.filter((column) => canBeLabel(column) && !column.left_out);
-  const guess = usable.find(({ name }) => LABEL_NAMES.test(name)) ?? usable.at(-1);
+  const guess = usable.find(({ name }) => LABEL_NAMES.test(name)) ?? usable.findLast(needsNoChoice);
   const label = dataset.default_label ?? (guess ?? dataset.columns.at(-1)).name;
   const data = { dataset: dataset.id, label };
   const described = await describeLabel(dataset, { data }, signal);
@@ -47,16 +68,25 @@ function practicalFor(label, { practical }) {
   return structuredClone(label?.labels ? practical.two_labels : practical.quantity);
 }
 
-/** Reset all that depends on the label. */
-export function suitLabel(spec, label, settings) {
+/** Texts are no quantity, so the commonest of several starts as one class. */
+function firstPositive(label) {
+  if (!label?.poolable || label.spread) return undefined;
+  return [label.poolable.reduce((most, each) => (each.rows > most.rows ? each : most)).value];
+}
+
+/** Reset all that depends on the label, and give the label with the classes that it now has. */
+export function suitLabel(spec, described, settings, positive = firstPositive(described)) {
+  const label = described && pooled(described, positive);
   const { learner } = practicalFor(label, settings);
   spec.learner = { ...spec.learner, loss: learner.loss };
   spec.adversary.target = label?.labels ? label.labels[0].value : usualShift(label);
   delete spec.adversary.loss;
   delete spec.data.positive;
+  if (positive?.length) spec.data.positive = positive;
   for (const player of [spec.learner, spec.adversary]) {
     if (isObject(player.row_weights) && player.row_weights.by_label) delete player.row_weights;
   }
+  return label;
 }
 
 export const usualShift = (label) => ({ shift: -Number((label?.spread?.std || 1).toPrecision(1)) });

@@ -7,10 +7,12 @@ import { card } from "../widgets.js";
 import { canBeLabel, findColumn, usualShift } from "./draft.js";
 
 const MOST_IN_A_MENU = 500;
+const MOST_IN_A_NAME = 3;
+const POSITIVE = "/data/positive";
 const TARGET = "/adversary/target";
 const WEIGHTS = "/adversary/row_weights";
 
-/** `game` is {dataset, form, label, chooseLabel(), goalChanged(), columnsChanged()}. */
+/** `game` is {dataset, form, label, chooseLabel(), choosePositive(), goalChanged(), …}. */
 export function labelCard(game) {
   const summary = region("p.muted", () => aboutLabel(game.label));
   const picker = columnPicker(game, "/data/label", {
@@ -19,8 +21,42 @@ export function labelCard(game) {
     suits: canBeLabel,
     shown: game.label?.name,
   });
-  const element = card("What should the model predict?", null, h("div.pair", picker, summary));
-  return Object.assign(element, { refresh: summary.refresh });
+  const classes = region("div", () => game.label?.poolable && classPicker(game));
+  const pair = h("div.pair", picker, summary);
+  return Object.assign(card("What should the model predict?", null, pair, classes), {
+    refresh: () => [summary, classes].forEach((part) => part.refresh()),
+  });
+}
+
+function classPicker({ form, label, choosePositive }) {
+  const chosen = label.labels?.[0].members ?? [form.get(POSITIVE) ?? []].flat();
+  const box = ({ value, rows }, at) =>
+    h(
+      "label.choice",
+      h("input", {
+        type: "checkbox",
+        id: `positive-${at}`,
+        checked: chosen.includes(value),
+        onchange: ({ target }) =>
+          choosePositive(target.checked ? [...chosen, value] : chosen.filter((x) => x !== value)),
+      }),
+      h("span", h("b", quoted(value)), h("small", count(rows, "row"))),
+    );
+  return h(
+    "fieldset.field",
+    { "data-pointer": POSITIVE },
+    h("legend", `${label.spread ? "Or classify: one" : "One"} class against the rest`),
+    h("div.choices", label.poolable.map(box)),
+  );
+}
+
+const membersOf = ({ value, members = [value] }) => members;
+
+function className(each) {
+  const names = membersOf(each).map(quoted);
+  return names.length > MOST_IN_A_NAME
+    ? `${names[0]} and ${names.length - 1} more`
+    : names.join(" or ");
 }
 
 function columnPicker({ dataset, form }, pointer, { suits, shown, ...options }) {
@@ -37,12 +73,14 @@ function aboutLabel(label) {
   if (!label) return "No column has this name.";
   if (label.labels) {
     const [one, other] = label.labels.map(
-      ({ value, rows }) => `${quoted(value)} (${count(rows, "row")})`,
+      (each) => `${className(each)} (${count(each.rows, "row")})`,
     );
-    return [h("b", "Classification: "), `${one} or ${other}.`];
+    return [h("b", "Classification: "), `${one} ${label.poolable ? "against" : "or"} ${other}.`];
   }
-  if (!label.spread)
-    return `It has ${count(label.distinct, "text")}. A label needs numbers, or two texts.`;
+  if (!label.spread) {
+    const remedy = label.poolable ? "Tick some of them, but not all." : "Choose another column.";
+    return `It has ${count(label.distinct, "text")}. ${remedy}`;
+  }
   const { min, max } = label.spread;
   return [h("b", "Regression: "), `a number from ${number(min)} to ${number(max)}.`];
 }
@@ -56,9 +94,11 @@ export function goalCard(game) {
 }
 
 function labelGoal({ form, label, goalChanged }) {
-  const values = label.labels.map(({ value }) => value);
+  const holds = (each, target) => membersOf(each).includes(target);
+  const weights = (each, target) =>
+    membersOf(each).map((value) => [value, Number(!holds(each, target))]);
   const onlyOthers = (target) => ({
-    by_label: Object.fromEntries(values.map((value) => [value, Number(value !== target)])),
+    by_label: Object.fromEntries(label.labels.flatMap((each) => weights(each, target))),
   });
   const target = form.get(TARGET);
   const isSelective = JSON.stringify(form.get(WEIGHTS)) === JSON.stringify(onlyOthers(target));
@@ -66,15 +106,15 @@ function labelGoal({ form, label, goalChanged }) {
     if (isSelective) form.set(WEIGHTS, onlyOthers(chosen));
     goalChanged();
   }
-  const other = values.find((value) => value !== target);
+  const other = label.labels.find((each) => !holds(each, target));
   const who = [
     [undefined, "Any row", "Everyone gains from a better score."],
-    [onlyOthers(target), `Only ${quoted(other)} rows`, "The others have nothing to hide."],
+    [onlyOthers(target), `Only ${className(other)} rows`, "The others have nothing to hide."],
   ];
   return [
     form.radios(
       TARGET,
-      values.map((value) => [value, quoted(value)]),
+      label.labels.map((each) => [each.value, className(each)]),
       { label: "To be taken for", after },
     ),
     form.radios(WEIGHTS, who, { label: "Who cheats", after: goalChanged }),

@@ -38,6 +38,7 @@ export async function setupPage(visit) {
       // One after another, so that the last choice wins and Solve can wait for it.
       labelChoice = labelChoice.then(() => attempt(label, messages, followLabel));
     },
+    choosePositive: (positive) => suit(game.label, positive),
     goalChanged() {
       refresh(goal);
       game.columnsChanged();
@@ -48,8 +49,10 @@ export async function setupPage(visit) {
     },
   };
   async function followLabel() {
-    game.label = await describeLabel(dataset, spec, signal);
-    suitLabel(spec, game.label, settings);
+    suit(await describeLabel(dataset, spec, signal));
+  }
+  function suit(described, positive) {
+    game.label = suitLabel(spec, described, settings, positive);
     refresh(label, advanced);
     game.goalChanged();
     game.form.changed();

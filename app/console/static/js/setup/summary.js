@@ -42,7 +42,9 @@ function wish(target, hasLabels) {
 
 function attackers(share, weights) {
   const cheats = Object.entries(weights?.by_label ?? {}).filter(([, weight]) => weight > 0);
-  const rows = cheats.length === 1 ? `${quoted(cheats[0][0])} rows` : "rows";
+  const areSome = weights?.otherwise === 0 || Object.values(weights?.by_label ?? {}).includes(0);
+  const names = cheats.map(([label]) => quoted(label)).join(" or ");
+  const rows = names && areSome && !weights.otherwise ? `${names} rows` : "rows";
   return share === 1 ? `All ${rows}` : `${percent(share, 3)} of ${rows}`;
 }
 
