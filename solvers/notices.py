@@ -88,9 +88,10 @@ def about_clean_rows(game: Game, concept: Concept | None, error: TrainingError) 
         concept != "stackelberg" and "solve for the stackelberg equilibrium",
         "check that the target is one that rows really aim for",
     )
+    style = ",.0f" if error.ordinary_clean >= 1e3 else ".4g"
     message = (
-        f"On unmoved rows this model's {name} is {error.clean:.4g}, against "
-        f"{error.ordinary_clean:.4g} for the ordinary fit: it counts on being attacked. "
+        f"On unmoved rows this model's {name} is {error.clean:{style}}, against "
+        f"{error.ordinary_clean:{style}} for the ordinary fit: it counts on being attacked. "
         f"{remedies}."
     )
     return [Notice("poor_on_unmoved_rows", message)]
