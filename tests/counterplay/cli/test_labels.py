@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from counterplay.cli import main
+from counterplay.cli.summary import print_summary
 from tests.support.specs import random_rows
 
 
@@ -45,3 +46,29 @@ def test_attackers_are_the_rows_with_those_labels(solve):
     assert only_fraud != weights("--attackers", "fraud,abuse") == weights("--attackers", "not fine")
     assert "--attackers fruad" in solve("--positive", "fine", "--attackers", "fruad", code=2)
     assert "not both" in solve("--attackers", "fraud", "--adversary-weights", "1", code=2)
+
+
+def test_the_summary_gives_each_class_its_figures(solve, capsys):
+    result = json.loads(solve("--positive", "fine", "--json"))
+    figures, lines = result["classification"], solve("--positive", "fine").splitlines()
+    assert "Base rate 40.0%: the error of always saying not fine." in lines
+    rows = {"Error on fine": "positive_error", "Error on not fine": "negative_error", "AUC": "auc"}
+    for title, name in rows.items():
+        (line,) = (line for line in lines if line.startswith(title))
+        style = ".3f" if name == "auc" else ".1%"
+        assert line.split()[-4:] == [f"{value:{style}}" for value in figures[name].values()]
+
+    del result["classification"]  # as release 1 stored it
+    print_summary(result)
+    summary = capsys.readouterr().out
+    assert "Training error rate" in summary
+    assert "AUC" not in summary
+
+
+def test_a_service_gives_the_same_answer(solve, server, tmp_path):
+    flags = ["--positive", "fraud,abuse", "--attackers", "fraud", "--json"]
+    flags += ["--predict", str(tmp_path / "t.csv"), str(tmp_path / "out.csv")]
+    local, remote = (json.loads(solve(*flags, *more)) for more in ([], ["--server", server.url]))
+    assert remote["labels"] == local["labels"]
+    assert remote["classification"]["auc"] == pytest.approx(local["classification"]["auc"])
+    assert set(pd.read_csv(tmp_path / "out.csv")["label"]) == {"fine", "abuse or fraud"}
