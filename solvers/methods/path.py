@@ -22,7 +22,7 @@ from solvers.search.refine import SHARE_OF_TOLERANCE, refine
 _PATH_LOST = Notice(
     "path_lost",
     "The path from the ordinary fit was lost, so this answer comes from a fallback search. It may "
-    "not be the equilibrium connected to the ordinary fit. A larger l2, `standardize` or a weaker "
+    "not be the equilibrium connected to the ordinary fit. A larger l2 or a weaker "
     "prior makes the path tamer.",
 )
 

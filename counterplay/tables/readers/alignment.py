@@ -21,7 +21,9 @@ def align_names(header: Row, shape: Shape, source: Source, unit: str) -> list[st
     elif given is False and len(names) + 1 == shape.extent:
         names = [*names, ""]
     if len(names) < shape.extent:
-        raise _mismatch(header, shape, unit, given is None and len(names) + 1 == shape.extent)
+        raise _mismatch(
+            header, shape, source, unit, given is None and len(names) + 1 == shape.extent
+        )
     return names
 
 
@@ -67,13 +69,15 @@ def _with_one_too_many(names: list[str], last: int, source: Source) -> list[str]
     return names
 
 
-def _mismatch(header: Row, shape: Shape, unit: str, is_one_short: bool) -> InvalidInput:
+def _mismatch(
+    header: Row, shape: Shape, source: Source, unit: str, is_one_short: bool
+) -> InvalidInput:
     return InvalidInput.at(
         "/delimiter",
         f"The header in {header.show(unit)} has {counted(len(header.cells), 'name')}, but the rows "
         f"have {counted(shape.extent, 'cell')}. "
-        + "If the first cell of each row is its name, set row_names=true. "
-        * is_one_short
-        + "If numbers or text hold the delimiter, put them in quotes, or set delimiter. If that "
-        "line is a title, set skip_rows.",
+        + "If the first cell of each row is its name, set row_names=true. " * is_one_short
+        + "If numbers or text hold the delimiter, put them in quotes"
+        + ", or set delimiter" * (source.options.delimiter is None)
+        + f". If that line is a title, {'raise' if source.options.skip_rows else 'set'} skip_rows.",
     )

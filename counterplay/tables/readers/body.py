@@ -154,11 +154,15 @@ def _check_widths(body: Body, rows: list[int], layout: Layout, source: Source) -
     for row in rows:
         if is_spaced or body.odd_widths[row] > layout.width:
             gap = "Write ? for a missing value, and put" if is_spaced else "Put"
+            unset = [
+                name for name in ("delimiter", "skip_rows") if getattr(source.options, name) is None
+            ]
+            options = f", or set {' or '.join(unset)}" if unset else ""
             raise InvalidInput.at(
                 "",
                 f"Line {body.lines[row] + 1} has {counted(body.odd_widths[row], 'cell')}, but the "
                 f"table has {counted(layout.width, 'column')}. {gap} quotes around a cell that "
-                "holds the delimiter, or set delimiter or skip_rows.",
+                f"holds the delimiter{options}.",
             )
     if rows:
         lines = listed((str(body.lines[row] + 1) for row in rows), len(rows))

@@ -48,10 +48,11 @@ def test_attackers_are_the_rows_with_those_labels(solve):
     assert "not both" in solve("--attackers", "fraud", "--adversary-weights", "1", code=2)
 
 
-def test_the_summary_gives_each_class_its_figures(solve, capsys):
+def test_the_summary_gives_each_class_its_figures(solve, capsys, tmp_path):
     result = json.loads(solve("--positive", "fine", "--json"))
     figures, lines = result["classification"], solve("--positive", "fine").splitlines()
-    assert "Base rate 40.0%: the error of always saying not fine." in lines
+    rate = (pd.read_csv(tmp_path / "t.csv")["kind"] == "fine").mean()
+    assert f"Base rate {rate:.1%}: the error of always saying not fine." in lines
     rows = {"Error on fine": "positive_error", "Error on not fine": "negative_error", "AUC": "auc"}
     for title, name in rows.items():
         (line,) = (line for line in lines if line.startswith(title))
