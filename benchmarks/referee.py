@@ -7,7 +7,7 @@ and lets scipy's optimisers play the learner.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import linalg, optimize, special, stats
 
 from solvers.game.constraints import Box, Budget, MatrixBall
 from solvers.game.game import Game
@@ -162,34 +162,63 @@ class Referee:
     def _minimise(self, theta: Array, moved: Array, p: Array, l2: float) -> Array:
         """Newton steps on columns made orthonormal by an SVD."""
         game, name = self.game, self.game.learner_loss.name
-        rows = moved.reshape(-1, self.m)
-        rows = np.hstack([rows, np.ones((len(rows), int(game.intercept)))])
+        rows = self._with_ones(moved.reshape(-1, self.m))
         mass = np.outer(p, np.broadcast_to(game.learner_weights, game.y.shape)).ravel()
         y, roots = np.tile(game.y, len(p)), np.sqrt(l2) * np.eye(self.m, len(theta))
-        stacked = np.linalg.qr(np.vstack([rows * np.sqrt(mass)[:, None], roots]), mode="r")
-        lengths = np.linalg.norm(stacked, axis=0) + 1e-300
-        _, values, axes = np.linalg.svd(stacked / lengths, full_matrices=False)
-        basis = (axes[values > 1e-7].T / values[values > 1e-7]) / lengths[:, None]
+        basis = self._orthonormaliser(rows * np.sqrt(mass)[:, None], roots)
         white, white_roots = rows @ basis, roots @ basis
+        # The change is kept apart from θ, whose rounding would swamp it where the rows collapse.
+        scores, penalised, change = rows @ theta, roots @ theta, np.zeros(basis.shape[1])
 
         def cost(at: Array) -> float:
-            return float(mass @ loss_value(name, rows @ at, y) + np.sum((roots @ at) ** 2))
+            penalty = np.sum((penalised + white_roots @ at) ** 2)
+            return float(mass @ loss_value(name, scores + white @ at, y) + penalty)
 
         for _ in range(200):
-            u, now = rows @ theta, cost(theta)
-            gradient = (mass * loss_slope(name, u, y)) @ white + 2 * (roots @ theta) @ white_roots
+            u, now = scores + white @ change, cost(change)
+            gradient = (mass * loss_slope(name, u, y)) @ white
+            gradient += 2 * (penalised + white_roots @ change) @ white_roots
             hessian = (white.T * (mass * _loss_curvature(name, u, y))) @ white
             hessian += 2 * white_roots.T @ white_roots + 1e-12 * np.eye(len(hessian))
             step = np.linalg.solve(hessian, gradient)
-            gain, step = gradient @ step, basis @ step
+            gain = gradient @ step
             for _ in range(60):
-                if cost(theta - step) <= now * (1 + 1e-14):
+                if cost(change - step) <= now * (1 + 1e-14):
                     break
                 step = step / 2
-            theta = theta - step
+            change = change - step
             if gain <= 1e-18 * now:
                 break
-        return theta
+        return theta + basis @ change
+
+    def _orthonormaliser(self, rows: Array, roots: Array) -> Array:
+        """Keeps every direction above rounding, however far the moves have flattened it.
+
+        Collinear columns are the exception: there a rounding error in θ is enough to make the moves
+        a new feature, so they count as collinear until the moves part them by 1e-7.
+        """
+        weights = np.broadcast_to(self.game.learner_weights, self.game.y.shape)
+        unmoved = np.vstack([self._with_ones(self.X) * np.sqrt(weights)[:, None], roots])
+        moved = np.linalg.qr(np.vstack([rows, roots]), mode="r")
+        lengths = np.linalg.norm(unmoved, axis=0)
+        lengths = np.where(lengths > 0, lengths, np.linalg.norm(moved, axis=0).max() or 1)
+        collinear = linalg.null_space(np.linalg.qr(unmoved / lengths, mode="r"), 1e-12)
+        kept = np.eye(len(lengths))
+        if collinear.size:
+            _, values, axes = np.linalg.svd(moved / lengths @ collinear)
+            still = collinear @ axes[np.count_nonzero(values > 1e-7) :].T
+            kept = linalg.null_space(still.T) if still.size else kept
+        if not kept.size:
+            return kept
+        # A cell's rounding goes with the larger of its values before and after the move.
+        sizes = np.maximum(lengths, np.linalg.norm(moved, axis=0))
+        kept = np.linalg.qr(kept * (sizes / lengths)[:, None])[0] / sizes[:, None]
+        _, values, axes = np.linalg.svd(moved @ kept, full_matrices=False)
+        seen = values > 1e-14 * max(values[0], 1)
+        return kept @ axes[seen].T / values[seen]
+
+    def _with_ones(self, rows: Array) -> Array:
+        return np.hstack([rows, np.ones((len(rows), int(self.game.intercept)))])
 
     def nash_gap(self, theta: Array) -> tuple[float, float]:
         """The learner's cost against the best response, and the share that a refit saves."""
@@ -202,7 +231,7 @@ class Referee:
 
     def is_separable(self) -> bool:
         """Whether some direction raises a margin and lowers none."""
-        rows = np.hstack([self.X, np.ones((len(self.X), int(self.game.intercept)))])
+        rows = self._with_ones(self.X)
         margins = self.game.y[:, None] * rows / (np.linalg.norm(rows, axis=0) + 1e-300)
         found = optimize.linprog(-margins.sum(0), -margins, np.zeros(len(rows)), bounds=(-1, 1))
         return bool(-found.fun > 1e-7)
