@@ -50,6 +50,60 @@ def random_game(seed: int, constrained: bool = False, penalised: bool = False) -
     return _constrain(rng, game) if constrained else game
 
 
+def degenerate_game(seed: int) -> Game:
+    """In turn: no penalty against a strong point prior, a symmetry, and an ordinary fit of 0."""
+    rng, kind = np.random.default_rng([seed, 1]), seed % 3
+    n, m = int(rng.choice([4, 8, 16, 30])), int(rng.choice([1, 2, 3, 5]))
+    X = rng.standard_normal((n, m))
+    signal = X @ rng.standard_normal(m) / np.sqrt(m) + 1.5 * rng.standard_normal(n)
+    learner_loss = _LOSSES[rng.integers(4)]
+    adversary_loss = learner_loss if rng.random() < 0.6 else _LOSSES[rng.integers(4)]
+    if learner_loss.margin or adversary_loss.margin:
+        y = np.where(signal > 0, 1.0, -1.0)
+        y[:2] = 1, -1
+        target = [np.full(n, -1.0), -y][rng.random() < 0.2]
+    else:
+        y, target = signal, [np.zeros(n), np.ones(n), signal - 2][rng.integers(3)]
+    intercept = bool(rng.random() < 0.6)
+    if kind == 1:
+        # Each row has a mirror image, in some of the features and perhaps in its label.
+        mirror = np.where(rng.random(m) < 0.6, -1.0, 1.0)
+        mirror[0], half = -1, slice(n // 2)
+        X, y = (
+            np.vstack([X[half], X[half] * mirror]),
+            np.append(y[half], y[half] * rng.choice([1, -1])),
+        )
+        target = np.tile(target[half], 2)
+    elif kind == 2:
+        # Every loss has, at the best constant score, slopes in proportion to these.
+        slopes = y - intercept * y.mean()
+        X -= np.outer(slopes, slopes @ X) / (slopes @ slopes)
+    size = _magnitude(rng, 1.5)
+    strength = 10 ** rng.uniform(0.5 if kind == 0 else -1.5, 3) / size**2
+    l2 = 10 ** rng.uniform(-2, 1.5) * size**2
+    prior: Prior = Point(strength)
+    if kind == 0:
+        l2 = 0.0 if rng.random() < 0.85 else 10 ** rng.uniform(-12, -5)
+    elif rng.random() < 0.15:
+        l2 = 0.0
+    elif rng.random() < 0.3:
+        prior = [Gamma(2.0, strength), _finite(rng, strength, None)][rng.integers(2)]
+    X *= size
+    constraint = [None, Budget(size), Box(X.min(0), X.max(0))][rng.choice(3, p=[0.8, 0.1, 0.1])]
+    return Game(
+        X,
+        y,
+        target,
+        prior,
+        learner_loss,
+        adversary_loss.name,
+        l2=l2,
+        intercept=intercept,
+        constraint=constraint,
+        share=1.0 if rng.random() < 0.8 else 0.5,
+    )
+
+
 def _magnitude(rng: np.random.Generator, decades: float) -> float:
     return 10 ** rng.uniform(-decades, decades) if rng.random() < 0.4 else 1.0
 

@@ -92,7 +92,7 @@ class Referee:
         return np.append(model.weights * self.spread, intercept)
 
     def respond(self, theta: Array) -> Array:
-        """(K, n, m) as played."""
+        """(K, n, m) as played. Without a matrix ball, θ may have leading axes."""
         constraint = self.game.constraint
         if not isinstance(constraint, MatrixBall):
             return self._respond(theta, np.zeros(len(self.p)))
@@ -104,11 +104,11 @@ class Referee:
         return self._respond(theta, _first_true(fits, np.full(len(self.p), 1e100)))
 
     def _respond(self, theta: Array, multiplier: Array) -> Array:
-        game, w, bias = self.game, theta[: self.m], theta[self.m :].sum()
+        game, w = self.game, theta[..., None, None, : self.m]
         shrink = 1 / (1 + multiplier[:, None, None] * self.inverse_costs)
         rows, direction = self.X * shrink, self.inverse_costs * w * shrink
         lower, upper = ((bound - self.center) / self.spread for bound in game.feasible_set.bounds)
-        start, rho = rows @ w + bias, direction @ w
+        start, rho = self.scores(theta, rows), (direction * w).sum(axis=-1)
         first = self.c / 2 * loss_slope(game.adversary_loss.name, start, game.target)
         sign = np.sign(first)
 
@@ -117,14 +117,18 @@ class Referee:
 
         def far_enough(size: Array) -> Array:
             boxed = isinstance(game.constraint, Box)
-            scores = move(size) @ w + bias if boxed else start - sign * size * rho
+            scores = self.scores(theta, move(size)) if boxed else start - sign * size * rho
             slope = loss_slope(game.adversary_loss.name, scores, game.target)
             return size >= sign * self.c / 2 * slope
 
         size = _first_true(far_enough, np.abs(first))
-        if isinstance(game.constraint, Budget) and rho.any():
-            size = np.minimum(size, game.constraint.radius / np.sqrt(rho))
+        if isinstance(game.constraint, Budget):
+            size = np.minimum(size, game.constraint.radius / np.sqrt(rho.clip(1e-300)))
         return move(size)
+
+    def scores(self, theta: Array, moved: Array) -> Array:
+        bias = theta[..., None, None, self.m :].sum(axis=-1)
+        return (moved @ theta[..., None, : self.m, None])[..., 0] + bias
 
     def learner_cost(self, theta: Array, moved: Array, p: Array | None = None) -> float:
         game, w = self.game, theta[: self.m]
@@ -162,7 +166,7 @@ class Referee:
     def _minimise(self, theta: Array, moved: Array, p: Array, l2: float) -> Array:
         """Newton steps on columns made orthonormal by an SVD."""
         game, name = self.game, self.game.learner_loss.name
-        rows = self._with_ones(moved.reshape(-1, self.m))
+        rows = self.with_ones(moved.reshape(-1, self.m))
         mass = np.outer(p, np.broadcast_to(game.learner_weights, game.y.shape)).ravel()
         y, roots = np.tile(game.y, len(p)), np.sqrt(l2) * np.eye(self.m, len(theta))
         basis = self._orthonormaliser(rows * np.sqrt(mass)[:, None], roots)
@@ -198,7 +202,7 @@ class Referee:
         a new feature, so they count as collinear until the moves part them by 1e-7.
         """
         weights = np.broadcast_to(self.game.learner_weights, self.game.y.shape)
-        unmoved = np.vstack([self._with_ones(self.X) * np.sqrt(weights)[:, None], roots])
+        unmoved = np.vstack([self.with_ones(self.X) * np.sqrt(weights)[:, None], roots])
         moved = np.linalg.qr(np.vstack([rows, roots]), mode="r")
         lengths = np.linalg.norm(unmoved, axis=0)
         lengths = np.where(lengths > 0, lengths, np.linalg.norm(moved, axis=0).max() or 1)
@@ -217,8 +221,9 @@ class Referee:
         seen = values > 1e-14 * max(values[0], 1)
         return kept @ axes[seen].T / values[seen]
 
-    def _with_ones(self, rows: Array) -> Array:
-        return np.hstack([rows, np.ones((len(rows), int(self.game.intercept)))])
+    def with_ones(self, rows: Array) -> Array:
+        ones = np.ones((*rows.shape[:-1], int(self.game.intercept)))
+        return np.concatenate([rows, ones], axis=-1)
 
     def nash_gap(self, theta: Array) -> tuple[float, float]:
         """The learner's cost against the best response, and the share that a refit saves."""
@@ -231,7 +236,7 @@ class Referee:
 
     def is_separable(self) -> bool:
         """Whether some direction raises a margin and lowers none."""
-        rows = self._with_ones(self.X)
+        rows = self.with_ones(self.X)
         margins = self.game.y[:, None] * rows / (np.linalg.norm(rows, axis=0) + 1e-300)
         found = optimize.linprog(-margins.sum(0), -margins, np.zeros(len(rows)), bounds=(-1, 1))
         return bool(-found.fun > 1e-7)

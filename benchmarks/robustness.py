@@ -12,15 +12,16 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.games import random_game
+from benchmarks.games import degenerate_game, random_game
 from benchmarks.referee import Referee
+from benchmarks.rival import finds_equilibrium, least_leader_cost
 from solvers.errors import SolverError
 from solvers.game.game import Game
 from solvers.outcome import SolveResult
 from solvers.settings import Settings
 from solvers.solve import solve
 
-SUITES = ("path", "constrained", "leader")
+SUITES = ("path", "constrained", "leader", "degenerate", "degenerate-leader")
 WANTED_RATE, WANTED_GAP = 0.995, 1e-10
 
 
@@ -32,6 +33,8 @@ class Verdict(NamedTuple):
 
 
 def suite_game(suite: str, seed: int) -> tuple[Game, Settings]:
+    if suite.startswith("degenerate"):
+        return degenerate_game(seed), Settings(method="leader" if "leader" in suite else "path")
     if suite == "leader":
         # Without a penalty the leader's cost often has no minimum.
         game = random_game(seed, constrained=seed % 2 == 1, penalised=True)
@@ -48,33 +51,60 @@ def play(suite: str, seed: int) -> Verdict:
             confirmed = error.code == "separable" and Referee(game, 3, 1.0).is_separable()
             return Verdict(seed, "no_answer" if confirmed else "unsolved", error.code)
         certificate = result.certificate
-        if not result.converged or (suite != "leader" and certificate.nash_gap >= WANTED_GAP):
+        codes = {notice.code for notice in result.notices}
+        refusal = next(iter(codes & {"no_equilibrium", "no_minimum"}), "")
+        wide_gap = result.method == "path" and certificate.nash_gap >= WANTED_GAP
+        doubt = objection(game, result) if result.converged or game.prior.atom_count else ""
+        if doubt:
+            return Verdict(seed, "false_claim", doubt, result.seconds)
+        if refusal:
+            kind = "no_answer" if has_no_answer(game, result) else "unsolved"
+            return Verdict(seed, kind, refusal, result.seconds)
+        if not result.converged or wide_gap:
             remark = f"{result.stop_reason}, residual {certificate.residual:.1e}"
             return Verdict(seed, "unsolved", remark, result.seconds)
-        # The referee's grid is blind to kinks, so a doubt is put to a finer one.
-        for nodes in (121, 1001, 8001, 30001):
-            doubt = objection(game, result, nodes)
-            if not doubt or game.prior.atom_count:
-                break
-    lost = any(notice.code == "path_lost" for notice in result.notices)
-    if doubt:
-        return Verdict(seed, "false_claim", doubt, result.seconds)
-    return Verdict(seed, "solved", "by the fallback" * lost, result.seconds)
+    return Verdict(seed, "solved", "by the fallback" * ("path_lost" in codes), result.seconds)
 
 
-def objection(game: Game, result: SolveResult, nodes: int) -> str:
-    """What the referee finds wrong with a converged answer, if anything."""
-    nodes = min(nodes, 60_000_000 // game.X.size) if game.feasible_set.bounds_cells else nodes
-    referee = Referee(game, nodes, result.model.prior_scale)
-    theta = referee.theta(result.model)
-    cost, gap = referee.nash_gap(theta)
-    zero = referee.learner_cost(0 * theta, referee.X[None], np.ones(1))
-    if abs(cost - result.learner_cost) > 1e-6 * cost + 1e-14 * zero:
-        return f"cost {result.learner_cost:.9g}, referee {cost:.9g}"
+def has_no_answer(game: Game, result: SolveResult) -> bool:
+    """Whether the referee's own search bears out a refusal. A penalty or a ball rules one out."""
+    if game.l2 > 0 or game.learner_radius or game.feasible_set.couples_rows:
+        return False
+    referee = Referee(game, 41, result.model.prior_scale)
     if result.method == "path":
+        return not finds_equilibrium(referee)
+    return least_leader_cost(referee) >= result.learner_cost - _slack(referee, result.learner_cost)
+
+
+def objection(game: Game, result: SolveResult) -> str:
+    """What the referee finds wrong with a certificate, if anything."""
+    # The referee's grid is blind to kinks, so a doubt is put to a finer one.
+    for nodes in (121, 1001, 8001, 30001):
+        most = 60_000_000 // game.X.size if game.feasible_set.bounds_cells else nodes
+        doubt = _doubt(Referee(game, min(nodes, most), result.model.prior_scale), result)
+        if not doubt or game.prior.atom_count:
+            break
+    return doubt
+
+
+def _slack(referee: Referee, cost: float) -> float:
+    """How far two workings of one cost may differ."""
+    zero = np.zeros(referee.m + referee.game.intercept)
+    return 1e-6 * cost + 1e-14 * referee.learner_cost(zero, referee.X[None], np.ones(1))
+
+
+def _doubt(referee: Referee, result: SolveResult) -> str:
+    theta, claimed = referee.theta(result.model), result.certificate.nash_gap
+    cost, gap = referee.nash_gap(theta)
+    if abs(cost - result.learner_cost) > _slack(referee, cost):
+        return f"cost {result.learner_cost:.9g}, referee {cost:.9g}"
+    if result.method == "path" and result.converged and claimed < WANTED_GAP:
         return f"referee's gap {gap:.1e}" if gap >= WANTED_GAP else ""
-    if abs(gap - result.certificate.nash_gap) > 1e-3 * gap + 1e-8:
-        return f"gap {result.certificate.nash_gap:.3e}, referee {gap:.3e}"
+    # A gap of 1 claims nothing.
+    if abs(gap - claimed) > 1e-3 * gap + 1e-8 and claimed < 1:
+        return f"gap {claimed:.3e}, referee {gap:.3e}"
+    if result.method == "path" or not result.converged:
+        return ""
     # At a minimum, a step of 1e-6 gains nothing to first order.
     nudge = 1e-6 * theta * np.random.default_rng(0).standard_normal(len(theta))
     least = min(referee.leader_cost(referee.project(theta + way)) for way in (nudge, -nudge))
@@ -97,10 +127,10 @@ def main() -> int:
                 if verdict.remark and verdict.kind != "no_answer":
                     print(f"  {suite} seed {verdict.seed}: {verdict.kind}, {verdict.remark}")
             counts = Counter(verdict.kind for verdict in verdicts)
-            rate = counts["solved"] / (len(verdicts) - counts["no_answer"])
+            rate = (counts["solved"] + counts["no_answer"]) / len(verdicts)
             times = np.percentile([verdict.seconds for verdict in verdicts], [50, 99]) * 1e3
             print(
-                f"{suite}: {rate:.2%} solved ({counts['solved']} solved, {counts['unsolved']} "
+                f"{suite}: {rate:.2%} right ({counts['solved']} solved, {counts['unsolved']} "
                 f"unsolved, {counts['false_claim']} false claims, {counts['no_answer']} rightly "
                 f"refused); median {times[0]:.0f} ms, p99 {times[1]:.0f} ms",
                 flush=True,

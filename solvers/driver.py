@@ -5,6 +5,7 @@ from math import inf, isfinite
 from time import perf_counter
 from typing import NamedTuple, TypeAlias
 
+from solvers.clock import OutOfTime, allowing
 from solvers.errors import overflow
 from solvers.method import Context, Report, Step, Steps
 from solvers.outcome import Progress, StopReason, Trace
@@ -14,6 +15,10 @@ Observer: TypeAlias = Callable[[Progress], None]
 MOST_TRACE_POINTS = 1000
 # Beyond this the squares in a cost or a certificate overflow.
 _LARGEST_WEIGHT = 1e60
+# The work of a rough certificate: in passes, and in steps of a method that has its own matrices.
+_PASSES_OF_A_CERTIFICATE, _STEPS_OF_A_CERTIFICATE = 20, 6
+# A step that is under way at the time limit gets this many seconds to end.
+_GRACE = 0.1
 
 
 class Tracer:
@@ -50,6 +55,37 @@ class Tracer:
         )
 
 
+class Schedule:
+    """Shares out the time limit, so that the certificate is done soon after it at the latest."""
+
+    def __init__(self, tracer: Tracer, limit: float | None) -> None:
+        self._tracer, self._limit = tracer, inf if limit is None else limit
+        self._end = 1.1 * self._limit + 0.5
+        self._reserve = 0.0  # what a rough certificate takes
+
+    def reserve_for(self, context: Context) -> None:
+        """Time one pass over the rows."""
+        if self._limit < inf and context.reduced.squared is None:
+            started = perf_counter()
+            context.reduced.hurried().fine.at(context.ordinary, "refit")
+            self.reserve(_PASSES_OF_A_CERTIFICATE * (perf_counter() - started))
+
+    def reserve(self, seconds: float) -> None:
+        self._reserve = max(self._reserve, seconds)
+
+    @property
+    def for_search(self) -> float:
+        return min(self._limit - self._tracer.seconds, self.for_certificate)
+
+    @property
+    def for_certificate(self) -> float:
+        return self._end - self._reserve - self._tracer.seconds
+
+    @property
+    def for_rough_gap(self) -> float:
+        return max(self.for_certificate, 0.2) + self._reserve / 2
+
+
 class Termination(NamedTuple):
     step: Step  # the last finite one
     iterations: int
@@ -57,16 +93,26 @@ class Termination(NamedTuple):
     report: Report  # all that the method reported
 
 
-def drive(steps: Steps, context: Context, tracer: Tracer) -> Termination:
-    limit, time_limit = context.max_iterations, context.settings.time_limit
+def drive(steps: Steps, context: Context, tracer: Tracer, schedule: Schedule) -> Termination:
+    with allowing(max(schedule.for_search, 0) + _GRACE):
+        return _drive(steps, context, tracer, schedule)
+
+
+def _drive(steps: Steps, context: Context, tracer: Tracer, schedule: Schedule) -> Termination:
+    limit = context.max_iterations
     latest: Step | None = None
     reason: StopReason | None = None
     iteration, report = -1, Report()
     while reason is None:
+        started = perf_counter()
         try:
             update = next(steps)
         except StopIteration as stop:
             reason = stop.value
+            break
+        except OutOfTime:
+            latest, iteration = latest or Step(context.ordinary), max(iteration, 0)
+            reason = "time_limit"
             break
         if isinstance(update, Report):
             report = report.updated(update)
@@ -76,12 +122,14 @@ def drive(steps: Steps, context: Context, tracer: Tracer) -> Termination:
             reason = "diverged"
             break
         latest, iteration = step, iteration + 1
+        if step.matrices is not None and iteration == 0:
+            schedule.reserve(_STEPS_OF_A_CERTIFICATE * (perf_counter() - started))
         if step.residual is not None:
             fraction = iteration / (limit or inf) if step.fraction is None else step.fraction
             tracer.record(iteration, step.residual, fraction)
         if limit is not None and iteration >= limit:
             reason = "max_iterations"
-        elif time_limit is not None and tracer.seconds >= time_limit:
+        elif schedule.for_search <= 0:
             reason = "time_limit"
     steps.close()
     if latest is None:

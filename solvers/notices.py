@@ -9,6 +9,12 @@ from solvers.outcome import Certificate, Notice, StopReason, TrainingError
 from solvers.scaled_game import ScaledGame
 from solvers.settings import Concept
 
+ORDINARY_FIT_CUT = Notice(
+    "ordinary_fit_cut_short",
+    "Time ran out during the ordinary fit, so its weights and errors, and the unit of a relative "
+    "prior, may be rough. Raise solver.time_limit.",
+)
+
 
 def about_game(scaled: ScaledGame) -> list[Notice]:
     game, notices = scaled.game, []
@@ -68,6 +74,8 @@ def not_converged(
     figures = f"The residual is {certificate.residual:.2g}"
     if reason == "integration_error":
         figures += f" and the integration error {certificate.integration_error:.2g}"
+    elif certificate.residual <= tolerance:
+        figures += f" but the Nash gap {certificate.nash_gap:.2g}"
     remedy = _remedy(reason, game, method)
     return Notice("not_converged", f"{remedy}. {figures}; the tolerance is {tolerance:g}.")
 

@@ -6,18 +6,19 @@ import numpy as np
 
 from solvers import notices
 from solvers.adversaries import adversary_of, reduced_problem
-from solvers.certificate import certify
-from solvers.diagnosis.clock import make_checkpoint
+from solvers.certificate import Certified, certify
+from solvers.clock import OutOfTime, allowing, expired
 from solvers.diagnosis.report import diagnose
-from solvers.driver import Observer, Termination, Tracer, drive
+from solvers.driver import Observer, Schedule, Termination, Tracer, drive
 from solvers.errors import InvalidGame, listed, overflow
 from solvers.fullspace.certificate import certify_matrices, strategy_of
 from solvers.game.game import Game
 from solvers.linalg.threads import fitting_threads
 from solvers.method import Context, Method
 from solvers.methods import METHODS
-from solvers.outcome import PAGE_CELLS, Certificate, Notice, SolveResult, StopReason
+from solvers.outcome import PAGE_CELLS, Notice, SolveResult, StopReason
 from solvers.scaled_game import ScaledGame
+from solvers.search.gap import closes_gap
 from solvers.search.ordinary import ordinary_fit
 from solvers.settings import METHOD_OPTIONS, Settings
 from solvers.training.figures import Attacked, classification, training_error
@@ -58,20 +59,29 @@ def solve(
 ) -> SolveResult:
     """With `by_class`, a classifier's result has its `classification`."""
     tracer = Tracer(observer)
+    schedule = Schedule(tracer, settings.time_limit)
     check(game, settings)
     method = choose_method(settings, game)
     # Overflow shows as values that are not finite, which are checked for where they matter.
     with np.errstate(all="ignore"), fitting_threads(game.X):
         try:
-            context = prepare(game, settings, method)
-            termination = drive(method.steps(context), context, tracer)
-            result = _conclude(context, method, termination, tracer, by_class)
+            with allowing(schedule.for_certificate):
+                context = prepare(game, settings, method)
+            schedule.reserve_for(context)
+            termination = drive(method.steps(context), context, tracer, schedule)
+            try:
+                with allowing(schedule.for_certificate):
+                    result = _conclude(context, method, termination, tracer, by_class)
+            except OutOfTime:
+                hurried = replace(context, reduced=context.reduced.hurried())
+                cut = termination._replace(reason=termination.reason or "time_limit")
+                result = _conclude(hurried, method, cut, tracer, by_class, schedule.for_rough_gap)
         except (np.linalg.LinAlgError, OverflowError) as error:
             raise overflow() from error
         if not settings.diagnose:
             return result
-        checkpoint = make_checkpoint(lambda: tracer.seconds, settings.time_limit)
-        diagnosis = diagnose(context, termination.step.theta, result, checkpoint)
+        with allowing(schedule.for_search):
+            diagnosis = diagnose(context, termination.step.theta, result)
     return replace(result, diagnosis=diagnosis, seconds=tracer.seconds)
 
 
@@ -85,7 +95,7 @@ def prepare(game: Game, settings: Settings, method: Method) -> Context:
     # Where the fit is only the start of a search and a yardstick, matrix-free steps stop early.
     rough = not (scaled.design.direct or game.relative_prior or method.concept is None)
     ordinary = ordinary_fit(scaled, 1e-5 if rough else 1e-11, label_sums)
-    remarks = notices.about_game(scaled)
+    remarks = [notices.ORDINARY_FIT_CUT] * expired() + notices.about_game(scaled)
     if game.relative_prior and (rho := scaled.rho(ordinary)) > 0:
         reduced = reduced.with_game(scaled.with_prior_scale(1 / rho))
     elif game.relative_prior and scaled.inverse_costs.any():
@@ -101,16 +111,21 @@ def prepare(game: Game, settings: Settings, method: Method) -> Context:
 
 
 def _conclude(
-    context: Context, method: Method, termination: Termination, tracer: Tracer, by_class: bool
+    context: Context,
+    method: Method,
+    termination: Termination,
+    tracer: Tracer,
+    by_class: bool,
+    gap_seconds: float | None = None,
 ) -> SolveResult:
     scaled, settings, theta = context.scaled, context.settings, termination.step.theta
     own, adversary = termination.step.matrices, adversary_of(scaled.game)
     if own is None:
         concept = method.concept or adversary.concepts[0]
-        certified = certify(context.reduced, theta, concept, settings.tolerance)
+        certified = certify(context.reduced, theta, concept, settings.tolerance, gap_seconds)
     else:
         certified = certify_matrices(
-            context.reduced, own.operator, theta, own.moved, settings.tolerance
+            context.reduced, own.operator, theta, own.moved, settings.tolerance, gap_seconds
         )
     certificate, attack = certified.certificate, adversary.attack(scaled, theta, certified.summary)
     ordinary = Attacked(context.ordinary, context.reduced.fine.summary(context.ordinary))
@@ -123,7 +138,7 @@ def _conclude(
         raise overflow()
     classes = classification(scaled, *models) if by_class else None
 
-    reason = _stop_reason(method, termination, certificate, settings.tolerance)
+    reason = _stop_reason(method, termination, certified, settings.tolerance)
     remarks, details = (
         [*context.notices, *termination.report.notices],
         dict(termination.report.details),
@@ -164,13 +179,16 @@ def _conclude(
 
 
 def _stop_reason(
-    method: Method, termination: Termination, certificate: Certificate, tolerance: float
+    method: Method, termination: Termination, certified: Certified, tolerance: float
 ) -> StopReason:
+    certificate = certified.certificate
     answers = method.concept is not None and termination.reason != "diverged"
     if answers and certificate.residual <= tolerance:
-        if certificate.residual + certificate.integration_error <= tolerance:
+        if certificate.residual + certificate.integration_error > tolerance:
+            return termination.reason or "integration_error"
+        # Where the moved rows collapse, a gradient can vanish while a refit still saves much.
+        if method.concept != "bayes_nash" or closes_gap(certified.learner_share, tolerance):
             return "tolerance"
-        return termination.reason or "integration_error"
     return termination.reason or "stalled"
 
 

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.diagnosis.clock import Checkpoint, OutOfTime
+from solvers.clock import OutOfTime, checkpoint
 from solvers.diagnosis.proof import Proof, prove
 from solvers.diagnosis.roots import Root, certified_root, path_root, searches
 from solvers.diagnosis.spectrum import Spectrum, least_eigenvalue
@@ -30,13 +30,11 @@ class _Findings:
     remarks: list[str] = field(default_factory=list)
 
 
-def diagnose(
-    context: Context, theta: Array, result: SolveResult, checkpoint: Checkpoint
-) -> Diagnosis:
+def diagnose(context: Context, theta: Array, result: SolveResult) -> Diagnosis:
     """θ is the result's answer, in the context's coordinates."""
     found = _Findings()
     try:
-        _examine(context, theta, result, checkpoint, found)
+        _examine(context, theta, result, found)
     except OutOfTime:
         found.remarks.append("The time limit cut this report short. Raise solver.time_limit.")
     except (np.linalg.LinAlgError, OverflowError):
@@ -60,9 +58,7 @@ def diagnose(
     )
 
 
-def _examine(
-    context: Context, theta: Array, result: SolveResult, checkpoint: Checkpoint, found: _Findings
-) -> None:
+def _examine(context: Context, theta: Array, result: SolveResult, found: _Findings) -> None:
     checkpoint()
     scaled, settings = context.scaled, context.settings
     # Monotonicity depends on the coordinates, so it is judged in those of the given game.
@@ -84,30 +80,28 @@ def _examine(
     if search_work > _MOST_STEP_WORK:
         found.remarks.append(_TOO_LARGE.format("and for the search for other equilibria"))
         return
-    _find_solution(context, theta, result, checkpoint, found)
+    _find_solution(context, theta, result, found)
     if work > _MOST_STEP_WORK:
         found.remarks.append(_TOO_LARGE.format("to be worked out"))
     elif found.solution is not None:
         solution = _theta_in(uncentred, scaled.model(found.solution.point.theta))
-        found.spectrum = least_eigenvalue(uncentred, solution, checkpoint)
+        found.spectrum = least_eigenvalue(uncentred, solution)
         found.remarks.append(_about(found.spectrum))
     if found.proof.strong_monotonicity:
         return
     count = int(np.clip(_SEARCH_WORK / search_work, _FEWEST_STARTS, most_starts))
-    for root in islice(searches(context, found.roots, checkpoint), count):
+    for root in islice(searches(context, found.roots), count):
         found.starts += 1
         if root is not None:
             found.roots.append(root)
 
 
-def _find_solution(
-    context: Context, theta: Array, result: SolveResult, checkpoint: Checkpoint, found: _Findings
-) -> None:
+def _find_solution(context: Context, theta: Array, result: SolveResult, found: _Findings) -> None:
     """The equilibrium at issue: the answer if that is one, or else the one that `path` gives."""
     solved = result.equilibrium == "bayes_nash" and result.converged
-    root = certified_root(context, theta, checkpoint) if solved or result.method == "path" else None
+    root = certified_root(context, theta) if solved or result.method == "path" else None
     if root is None:
-        root = path_root(context, checkpoint)
+        root = path_root(context)
         found.remarks.append(
             "Neither this answer nor that of path could be certified as a Bayes-Nash equilibrium, "
             "so there is no eigenvalue."

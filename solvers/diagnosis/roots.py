@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.diagnosis.clock import Checkpoint
+from solvers.clock import checkpoint
 from solvers.game.losses import LOGISTIC
 from solvers.method import Context, without_reports
 from solvers.methods import path
 from solvers.outcome import OtherEquilibrium
 from solvers.reduced.evaluator import Evaluation
 from solvers.reduced.problem import ReducedProblem
+from solvers.search.gap import closes_gap, gap_against_response
 from solvers.search.newton import KKTConditions, polish
 from solvers.search.refine import refine
+from solvers.search.starts import scattered_starts
 
 # What a root must meet, whatever the solve's tolerance: its residual with its integration error.
 _TOLERANCE = 1e-9
@@ -46,7 +48,7 @@ class Root(NamedTuple):
         return OtherEquilibrium(model.weights, model.intercept, *costs, point.residual)
 
 
-def certified_root(context: Context, theta: Array, checkpoint: Checkpoint) -> Root | None:
+def certified_root(context: Context, theta: Array) -> Root | None:
     """The equilibrium that Newton's method reaches from a θ close to it."""
     # A copy, so that one hard point does not refine the quadrature for all the others.
     reduced = context.reduced.with_game(context.scaled)
@@ -58,21 +60,23 @@ def certified_root(context: Context, theta: Array, checkpoint: Checkpoint) -> Ro
     underflowed = point.size == 0 and context.scaled.game.learner_loss is LOGISTIC
     if underflowed or not point.residual + error <= _TOLERANCE:
         return None
+    if not closes_gap(gap_against_response(reduced.fine, point.theta)[1], _TOLERANCE):
+        return None
     step = KKTConditions(point.scaled, point.theta).newton_step(point, 1e-3)[1][: len(theta)]
     return Root(point, reduced, _relative_length(step, point) if np.isfinite(step).all() else 1.0)
 
 
-def path_root(context: Context, checkpoint: Checkpoint) -> Root | None:
+def path_root(context: Context) -> Root | None:
     """The equilibrium that the method `path` finds."""
     settings, theta = replace(context.settings, tolerance=_TOLERANCE), context.ordinary
     fresh = Context(context.reduced.with_game(context.scaled), settings, context.ordinary)
     for step in without_reports(path.steps(fresh)):
         checkpoint()
         theta = step.theta
-    return certified_root(context, theta, checkpoint)
+    return certified_root(context, theta)
 
 
-def searches(context: Context, known: list[Root], checkpoint: Checkpoint) -> Iterator[Root | None]:
+def searches(context: Context, known: list[Root]) -> Iterator[Root | None]:
     """For each of endless seeded starts, the root that it leads to unless that is `known`."""
     objective = partial(context.reduced.coarse.at, goal="bayes_nash")
     for start in _starts(context):
@@ -86,7 +90,7 @@ def searches(context: Context, known: list[Root], checkpoint: Checkpoint) -> Ite
         if point.residual > 1e-4 or min(offsets, default=1) < _SAME:
             yield None
             continue
-        root = certified_root(context, point.theta, checkpoint)
+        root = certified_root(context, point.theta)
         is_new = root and root.located and all(map(root.differs_from, known))
         yield root if is_new else None
 
@@ -98,15 +102,16 @@ def _starts(context: Context) -> Iterator[Array]:
     yield np.zeros_like(ordinary)
     for factor in (-1.0, 5.0, -5.0):
         yield np.where(movable, factor * ordinary, ordinary)
-    size = np.linalg.norm(ordinary[movable]) or 1.0
-    while True:
-        # Half of the directions count each column in its own units, and half do not.
-        noise = (
-            rng.standard_normal(len(ordinary)) * scaled.metric.scale ** rng.integers(2) * movable
-        )
-        noise *= size / (np.linalg.norm(noise) or 1.0)
-        mixed = (rng.standard_normal() * ordinary + noise) * 10 ** rng.uniform(-1, 1.5)
-        yield np.where(movable, mixed, ordinary)
+    size = np.linalg.norm(ordinary[movable])
+    # The ordinary fit may be no guide to the size of the weights, so every third start ignores it.
+    for scattered in scattered_starts(scaled, ordinary, context.settings.seed):
+        yield scattered
+        for _ in range(2 if size else 0):
+            # Half of the directions count each column in its own units, and half do not.
+            noise = rng.standard_normal(len(ordinary)) * scaled.metric.scale ** rng.integers(2)
+            noise *= size / np.linalg.norm(noise * movable)
+            mixed = (rng.standard_normal() * ordinary + noise) * 10 ** rng.uniform(-1, 1.5)
+            yield np.where(movable, mixed, ordinary)
 
 
 def _relative_length(step: Array, *points: Evaluation) -> float:

@@ -15,7 +15,7 @@ from scipy.linalg import eigvalsh
 from scipy.optimize import brentq
 
 from solvers.arrays import Array, chunks, take_rows
-from solvers.diagnosis.clock import Checkpoint
+from solvers.clock import checkpoint
 from solvers.response import dense_response
 from solvers.response.reaction import Reaction, react
 from solvers.scaled_game import ScaledGame
@@ -51,12 +51,12 @@ class _Part(NamedTuple):
     moved: Array | None
 
 
-def least_eigenvalue(scaled: ScaledGame, theta: Array, checkpoint: Checkpoint) -> Spectrum | None:
+def least_eigenvalue(scaled: ScaledGame, theta: Array) -> Spectrum | None:
     """None if the Jacobian overflows."""
 
     @cache
     def least(shift: float) -> float:
-        matrix = _complement(scaled, theta, shift, checkpoint)
+        matrix = _complement(scaled, theta, shift)
         if not np.isfinite(matrix).all():
             raise OverflowError
         return float(eigvalsh(matrix, subset_by_index=[0, 0])[0])
@@ -89,7 +89,7 @@ def _least_of_blocks(scaled: ScaledGame, theta: Array) -> float:
     )
 
 
-def _complement(scaled: ScaledGame, theta: Array, shift: float, checkpoint: Checkpoint) -> Array:
+def _complement(scaled: ScaledGame, theta: Array, shift: float) -> Array:
     """S(shift), with each (A − shift · I)⁻¹ by the Sherman-Morrison formula."""
     design, v = scaled.design, scaled.inverse_costs * theta
     inverse = scaled.inverse_costs / (2 - shift * scaled.inverse_costs)

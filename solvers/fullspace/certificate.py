@@ -1,36 +1,56 @@
 """Certifies an answer that comes with the adversary's own matrices."""
 
+from functools import partial
+
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.certificate import Certified, certify, learner_gap, share_of_cost
+from solvers.certificate import Certified, sampling_error
 from solvers.fullspace.operator import Operator
 from solvers.outcome import Certificate, Strategy
-from solvers.reduced.evaluator import AttackSummary
+from solvers.reduced.evaluator import AttackSummary, Evaluation
 from solvers.reduced.problem import ReducedProblem
 from solvers.reduced.smooth import SmoothProblem
+from solvers.search.gap import learner_gap, share_of_cost
+from solvers.search.refine import integration_target
 
 # A difference of two of the adversary's costs below this share of them is rounding.
 _COST_NOISE = 1e-14
 
 
 def certify_matrices(
-    reduced: ReducedProblem, operator: Operator, theta: Array, moved: Array, tolerance: float
+    reduced: ReducedProblem,
+    operator: Operator,
+    theta: Array,
+    moved: Array,
+    tolerance: float,
+    gap_seconds: float | None = None,
 ) -> Certified:
     """Costs and gaps are those of the given prior, with each matrix serving its stratum of c."""
-    best = certify(reduced, theta, "bayes_nash", tolerance)
-    objective = operator.learner_objective(moved)
-    point, summary = objective(theta), _summary(operator, theta, moved)
-    gap, cost = learner_gap(point, lambda: objective), summary.adversary_cost
-    adversary_gap = _saving(cost, best.summary.adversary_cost)
+    error = reduced.integrate(theta, "bayes_nash", integration_target(tolerance)).error
+    least_cost = reduced.fine.summary(theta).adversary_cost
+    point, gap = gap_against_matrices(operator, theta, moved, gap_seconds)
+    summary = _summary(operator, theta, moved)
+    cost = summary.adversary_cost
+    adversary_gap = _saving(cost, least_cost)
     # Where the adversary's whole cost is rounding, so is its gap.
     floor = 1e-30 * operator.costs @ (operator.unmoved**2).sum(axis=0)
     nash_gap = max(share_of_cost(gap, point), adversary_gap / cost if cost > floor else 0.0)
-    error = best.certificate.integration_error
+    if reduced.scaled.sampled:
+        error = sampling_error(reduced.scaled, reduced.objective("bayes_nash")(theta), "bayes_nash")
     if reduced.scaled.distribution.continuous:
-        error += _discretisation_error(reduced, operator, theta, best.summary.adversary_cost)
+        error += _discretisation_error(reduced, operator, theta, least_cost)
     certificate = Certificate(gap, adversary_gap, nash_gap, operator.residual(theta, moved), error)
     return Certified(certificate, float(point.cost), summary)
+
+
+def gap_against_matrices(
+    operator: Operator, theta: Array, moved: Array, seconds: float | None = None
+) -> tuple[Evaluation, float]:
+    """The learner's cost at θ, and what a refit would save of it."""
+    objective = operator.learner_objective(moved)
+    point, rows = objective(theta), partial(operator.fixed_rows, theta, moved)
+    return point, learner_gap(point, lambda: objective, lambda: rows, seconds)
 
 
 def strategy_of(operator: Operator, moved: Array) -> Strategy:

@@ -8,6 +8,7 @@ from solvers.arrays import Array, PerRow, chunks
 from solvers.fullspace.atoms import finite_distribution
 from solvers.game.constraints import UNCONSTRAINED
 from solvers.game.projections import MovableColumns, Projection
+from solvers.reduced.blocks import FixedRows
 from solvers.reduced.evaluator import LABEL_SHARE, Objective
 from solvers.reduced.fixed import moved_objective
 from solvers.scaled_game import ScaledGame
@@ -81,6 +82,11 @@ class Operator:
                 yield slice(None), self.probabilities[atoms, None], self._whole(moved[atoms])
 
         return moved_objective(self.scaled, parts)
+
+    def fixed_rows(self, theta: Array, moved: Array) -> Iterator[FixedRows]:
+        for atoms in self.pieces():
+            mass, whole = self.probabilities[atoms, None], self._whole(moved[atoms])
+            yield FixedRows.written_out(self.scaled, slice(None), mass, whole, whole @ theta)
 
     def residual(self, theta: Array, moved: Array) -> float:
         """The larger of the two players' projected gradients, each relative to its terms."""

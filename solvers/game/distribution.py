@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.arrays import Array, Indices, PerRow, take_rows
+from solvers.arrays import Array, Indices, PerRow, chunks, take_rows
+from solvers.clock import checkpoint
 from solvers.game.priors import Continuous, Discrete, Finite, Prior
 from solvers.game.quadrature import first_level, smooth_rule, split_rule
 
@@ -71,9 +72,13 @@ class Distribution:
 
     def sample(self, rng: np.random.Generator, draws: int, rows: int) -> Array:
         """(draws, rows) values. Each row decides for itself whether it attacks."""
-        values = self.prior.sample(rng, draws, rows) * self.weights
-        if self.share < 1:
-            values = values * (rng.random((draws, rows)) < self.share)
+        values, parts = np.empty((draws, rows)), chunks(draws, rows, 1 << 20)
+        for part in parts:
+            checkpoint()
+            values[part] = self.prior.sample(rng, part.stop - part.start, rows) * self.weights
+        for part in parts if self.share < 1 else []:
+            checkpoint()
+            values[part] *= rng.random(values[part].shape) < self.share
         return values
 
     def sampled(self, seed: int, draws: int, rows: int) -> "Distribution":

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import eigh, lapack, solve_triangular
 
 from solvers.arrays import Array, PerRow
+from solvers.clock import checkpoint
 from solvers.linalg.curvature import Curvature
 from solvers.linalg.metric import DenseMetric, Metric
 
@@ -33,6 +34,7 @@ class _Factorised:
     def __init__(
         self, curvature: Curvature, metric: Metric, shift: PerRow, columns: Array, rows: Array
     ) -> None:
+        checkpoint()
         p, size = curvature.design.p, rows.shape[1]
         matrix = np.empty((size, size), order="F")
         matrix[:p, :p], matrix[:p, p:], matrix[p:] = curvature.dense, columns.T, rows
@@ -95,6 +97,7 @@ def _gmres(apply: Callable[[Array], Array], rhs: Array, goal: float) -> Array:
         basis[0] = left / size
         upper, rotation = np.zeros((width + 1, width)), np.eye(width + 1)
         for k in range(width):
+            checkpoint()
             vector = apply(basis[k])
             for _ in range(2):
                 overlap = basis[: k + 1] @ vector
@@ -130,6 +133,7 @@ def positive_solver(
     curvature: Curvature, metric: Metric, shift: PerRow, tolerance: float
 ) -> Callable[[Array], Array]:
     """Solves with symmetric curvature + diag(shift), made positive definite where it is not."""
+    checkpoint()
     shift = shift + metric.ridge
     if not isinstance(metric, DenseMetric):
         return lambda rhs: _truncated_cg(curvature, metric, shift, rhs, tolerance)
@@ -157,6 +161,7 @@ def _truncated_cg(
     for _ in range(_MOST_PRODUCTS):
         if not size > goal:
             break
+        checkpoint()
         product = curvature.dot(direction) + shift * direction
         bend = direction @ product
         if not bend > 0:

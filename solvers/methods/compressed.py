@@ -17,7 +17,7 @@ class Estimate(NamedTuple):
 
     theta: Array
     optimality: Optimality = "local"
-    unbounded: bool = False  # whether the cost falls for ever, so that there is no answer
+    unbounded: bool = False  # whether the search ran off, so that there is no answer
 
 
 Search: TypeAlias = Generator[Update, None, Estimate]

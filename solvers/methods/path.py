@@ -1,23 +1,29 @@
 """The Bayes-Nash equilibrium that is connected to the ordinary fit."""
 
+import math
 from collections.abc import Callable, Generator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.adversaries import reduced_problem
 from solvers.arrays import Array
+from solvers.errors import either
 from solvers.linalg.metric import DenseMetric
 from solvers.method import Context, Method, Report, Step, Steps, Update, without_reports
 from solvers.methods.compressed import Estimate, Search, in_fewest_columns
 from solvers.outcome import Notice
-from solvers.reduced.evaluator import Evaluation, Linearization
+from solvers.reduced.evaluator import Evaluation, Linearization, Objective
 from solvers.search.continuation import LONGEST_STEP, Homotopy, PathFollower
 from solvers.search.descent import descend, last
+from solvers.search.gap import closes_gap, gap_against_response
 from solvers.search.newton import polish
 from solvers.search.ordinary import least_among_equals, ordinary_fit
 from solvers.search.refine import SHARE_OF_TOLERANCE, refine
+from solvers.search.starts import scattered_starts
 
 _PATH_LOST = Notice(
     "path_lost",
@@ -27,29 +33,61 @@ _PATH_LOST = Notice(
 )
 
 
+# A fallback's answer this far from an equilibrium is final, or else worth polishing. See `_flaw`.
+_EXACT, _PROMISING = 1e-8, 1e-3
+# Without a penalty or a ball, a path whose θ has grown this much is taken not to come back.
+_RUNAWAY = 1e6
+_SCATTERED_STARTS, _SCATTERED_CELLS = 48, 2_000_000
+
+
+class _Reach(NamedTuple):
+    """The point of the path that came nearest to τ = 1."""
+
+    point: Evaluation  # evaluated at τ = 1
+    tau: float
+    last: Evaluation  # where the path was left
+    ran_off: bool = False
+
+
 def steps(context: Context) -> Steps:
     found = yield from in_fewest_columns(context, approach, spare=False)
+    if found.unbounded:
+        return "diverged"
+    improve = partial(_polish_gap, context)
     for point in refine(
-        context.reduced, "bayes_nash", found.theta, context.settings.tolerance, polish
+        context.reduced, "bayes_nash", found.theta, context.settings.tolerance, improve
     ):
         yield Step(point.theta, point.residual, 0.95)
     return None
 
 
+def _polish_gap(
+    context: Context, objective: Objective, point: Evaluation, goal: float
+) -> Generator[Evaluation, None, Evaluation]:
+    """Where only the rows bend the cost, a small gap can need a far smaller residual."""
+    point = yield from polish(objective, point, goal)
+    scaled, theta = context.scaled, point.theta
+    if goal < point.residual or scaled.penalty @ theta**2 > goal * scaled.metric.norm(theta) ** 2:
+        return point
+    if not closes_gap(gap_against_response(context.reduced.fine, theta)[1], goal / 10):
+        point = yield from polish(objective, point, 1e-15)
+    return point
+
+
 def approach(context: Context) -> Search:
     """Follow the path on the coarse evaluator; returns the θ at which it arrives."""
     objective = partial(context.reduced.coarse.at, goal="bayes_nash")
-    point, arrived = yield from _follow(context)
-    if not arrived:
-        yield Report(notices=(_PATH_LOST,))
-        for rescue in (_penalty_homotopy, _fixed_point_homotopy):
-            found = yield from rescue(context, point)
-            point = min(
-                point, last(polish(objective, found, 1e-10), found), key=lambda p: p.residual
-            )
+    reach = yield from _follow(context)
+    point = reach.point
+    if reach.tau < 1:
+        rescued = yield from _rescue(context, reach)
+        if rescued is None:
+            yield _no_equilibrium(context, reach)
             yield Step(point.theta, point.residual, 0.9)
-            if point.residual <= 1e-8:
-                break
+            return Estimate(point.theta, unbounded=True)
+        point = rescued
+        yield Report(notices=(_PATH_LOST,))
+        yield Step(point.theta, point.residual, 0.9)
     # A coarse evaluator made of Gram matrices is as good as the fine one, and reads no rows.
     precise = context.reduced.squared is not None and context.scaled.design.direct
     for nearer in polish(objective, point, SHARE_OF_TOLERANCE * 1e-9 if precise else 1e-4):
@@ -58,8 +96,7 @@ def approach(context: Context) -> Search:
     return Estimate(point.theta)
 
 
-def _follow(context: Context) -> Generator[Update, None, tuple[Evaluation, bool]]:
-    """The last point of the path, and whether it is the end."""
+def _follow(context: Context) -> Generator[Update, None, _Reach]:
     scaled, evaluator = context.scaled, context.reduced.coarse
 
     def homotopy(theta: Array, tau: float) -> Evaluation:
@@ -73,21 +110,47 @@ def _follow(context: Context) -> Generator[Update, None, tuple[Evaluation, bool]
     point = homotopy(theta, 1.0)
     yield Step(point.theta, point.residual, 0.0)
     if point.residual <= 1e-13 or scaled.rho(theta) == 0:
-        return point, True
-    first_tau = _first_tau(context, theta)
+        return _Reach(point, 1.0, point)
+    first_tau, reach = _first_tau(context, theta), _Reach(point, 0.0, point)
+    free = scaled.game.l2 == 0 and scaled.radius == np.inf
+    farthest = _RUNAWAY * (scaled.metric.norm(theta) + point.size) if free else np.inf
     for caution in (1, 4):
         follower = PathFollower(
             scaled, homotopy, theta, LONGEST_STEP / caution, careful=caution > 1
         )
         for path_point in follower.follow(first_tau / caution**3):
-            point = homotopy(path_point.theta, 1.0)
+            point, tau = homotopy(path_point.theta, 1.0), math.exp(path_point.log_tau)
             yield Step(point.theta, point.residual, 0.9 * path_point.fraction)
             if path_point.log_tau == 0:
                 yield Report(details={"folds": follower.folds})
-                return point, True
+                return _Reach(point, 1.0, point)
+            # On its way to infinity τ may still creep up, with weights that are of no use.
+            if min(tau, 0.999) > 1.01 * reach.tau:
+                reach = reach._replace(point=point, tau=min(tau, 0.999))
+            if scaled.metric.norm(point.theta) > farthest:
+                break
         if follower.steps > 1000:
             break  # it was careful already, and shorter steps would only take longer
-    return point, False
+    return reach._replace(last=point, ran_off=scaled.metric.norm(point.theta) > farthest / 1e4)
+
+
+def _no_equilibrium(context: Context, reach: _Reach) -> Report:
+    scaled, game = context.scaled, context.scaled.game
+    fate = "runs off to infinity" if reach.ran_off else "was lost"
+    weights = f"the last that it reached, for the prior times {reach.tau:.2g}"
+    if not reach.tau:
+        weights = "those of the ordinary fit"
+    remedies = either(
+        "Raise l2" if game.l2 else "Set l2 above 0",
+        scaled.radius == np.inf and "give the learner a ball",
+        "weaken the prior",
+        "solve for the stackelberg equilibrium",
+    )
+    message = (
+        f"No equilibrium was found. The path from the ordinary fit {fate} before the prior has its "
+        f"full strength, and no other search found one. These weights are {weights}. {remedies}."
+    )
+    return Report((Notice("no_equilibrium", message),), {"prior_reached": reach.tau})
 
 
 def _first_tau(context: Context, theta: Array) -> float:
@@ -98,6 +161,42 @@ def _first_tau(context: Context, theta: Array) -> float:
         strong * context.scaled.rho(theta) * context.scaled.game.adversary_loss.max_curvature / 2
     )
     return 0.2 / max(step_size, 0.2)
+
+
+def _rescue(context: Context, reach: _Reach) -> Generator[Step, None, Evaluation | None]:
+    """Any equilibrium, or a point close to one."""
+    objective = partial(context.reduced.coarse.at, goal="bayes_nash")
+    best, least = reach.last, _flaw(context, reach.last)
+    for search in (_penalty_homotopy, _fixed_point_homotopy, _scattered_newton):
+        found = yield from search(
+            context, reach.point if reach.ran_off and least > _PROMISING else best
+        )
+        found = last(polish(objective, found, 1e-10), found)
+        if (flaw := _flaw(context, found)) < least:
+            best, least = found, flaw
+        if least <= _EXACT:
+            break
+    return best if least <= _PROMISING else None
+
+
+def _flaw(context: Context, point: Evaluation) -> float:
+    """The larger of the residual and the relative gap. Far out the first alone is always small."""
+    if not point.residual <= _PROMISING:
+        return point.residual
+    return max(point.residual, 100 * gap_against_response(context.reduced.coarse, point.theta)[1])
+
+
+def _scattered_newton(context: Context, stuck: Evaluation) -> Generator[Step, None, Evaluation]:
+    """Newton's method from seeded starts, for equilibria that no path leads to."""
+    scaled, objective = context.scaled, partial(context.reduced.coarse.at, goal="bayes_nash")
+    count = min(_SCATTERED_STARTS, _SCATTERED_CELLS // (scaled.design.n * scaled.design.p))
+    for start in islice(scattered_starts(scaled, context.ordinary, 0), count):
+        point = objective(start)
+        point = last(polish(objective, point, 1e-10), point)
+        if _flaw(context, point) <= _EXACT:
+            return point
+        yield Step(stuck.theta, stuck.residual, 0.9)
+    return stuck
 
 
 def _penalty_homotopy(context: Context, stuck: Evaluation) -> Generator[Step, None, Evaluation]:

@@ -9,12 +9,14 @@ from scipy.linalg import eigvalsh
 
 from solvers.arrays import Array
 from solvers.errors import overflow
+from solvers.fullspace.certificate import gap_against_matrices
 from solvers.fullspace.constants import lipschitz_bound, monotonicity_bound
 from solvers.fullspace.operator import Operator
 from solvers.fullspace.region import Region
 from solvers.method import Context, Matrices, Report, Step, Steps
 from solvers.outcome import Notice
 from solvers.reduced.fixed import unmoved_objective
+from solvers.search.gap import closes_gap, share_of_cost
 
 _WIDEST_TRACE_GAP = 50
 
@@ -73,7 +75,10 @@ def follow(
             residual = min(operator.residual(theta, moved), 1.0)
         yield Step(theta, residual, matrices=Matrices(operator, moved))
         if residual is not None and residual <= goal:
-            return None
+            point, gap = gap_against_matrices(operator, theta, moved)
+            if closes_gap(share_of_cost(gap, point), context.settings.tolerance):
+                return None
+            due += done // 10  # the gap is dear
     return "diverged"
 
 

@@ -4,13 +4,15 @@ For each row and value of c, with f = freedom · v, a change of θ changes the s
 score_s · (x̄ − a f)·dθ. A ball adds one term for each atom, since its multiplier ν follows θ too.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Array, take_rows
+from solvers.clock import checkpoint
 from solvers.linalg.curvature import sum_of_products
+from solvers.reduced.blocks import CachedBlocks, FixedRows
 from solvers.reduced.evaluator import (
     AttackSummary,
     Evaluation,
@@ -24,8 +26,6 @@ from solvers.reduced.multiplier import Multiplier
 from solvers.response.moved_rows import MovedRows, Response
 from solvers.response.reaction import adversary_costs
 from solvers.scaled_game import ScaledGame
-
-_MOST_KEPT_CELLS = 20_000_000
 
 
 class _WeightedLoss(NamedTuple):
@@ -47,7 +47,7 @@ class DenseEvaluator:
             return self.against_response_to(theta)(theta)
         scaled, leads = self._scaled, goal == "stackelberg"
         cost, squares, gradient = 0.0, 0.0, np.zeros_like(theta)
-        parts = _CachedBlocks(lambda: self._respond(theta, tau))
+        parts = self._blocks(theta, tau)
         for block in parts():
             part = self._weighted_loss(block)
             cost += part.value.sum()
@@ -71,8 +71,14 @@ class DenseEvaluator:
         return Evaluation.penalised(scaled, theta, cost, gradient, squares, linearize)
 
     def against_response_to(self, theta: Array) -> Objective:
-        parts = _CachedBlocks(lambda: self._respond(theta, 1.0))
+        parts = self._blocks(theta, 1.0)
         return moved_objective(self._scaled, lambda: ((c.rows, c.mass, c.moved) for c in parts()))
+
+    def moved_rows(self, theta: Array) -> Iterator[FixedRows]:
+        for block in self._respond(theta, 1.0):
+            yield FixedRows.written_out(
+                self._scaled, block.rows, block.mass, block.moved, block.reaction.score
+            )
 
     def summary(self, theta: Array) -> AttackSummary:
         scaled, game, design = self._scaled, self._scaled.game, self._scaled.design
@@ -81,6 +87,7 @@ class DenseEvaluator:
         cost, error, shifts = 0.0, 0.0, np.zeros((design.n, design.p))
         chances = np.zeros(design.n)
         for block in self._respond(theta, 1.0):
+            checkpoint()
             rows, moved, mass = block.rows, block.reaction, block.mass
             change = block.moved - block.unmoved
             shifts[rows] += np.einsum(
@@ -98,6 +105,9 @@ class DenseEvaluator:
         scores = design.scores(theta)
         after = scores + shifts @ theta
         return AttackSummary(cost, error / design.n, scores, after, shifts=shifts, chances=chances)
+
+    def _blocks(self, theta: Array, tau: float) -> CachedBlocks[MovedRows]:
+        return CachedBlocks(lambda: self._respond(theta, tau), lambda block: block.moved.size)
 
     def _weighted_loss(self, block: MovedRows) -> _WeightedLoss:
         loss, y = self._scaled.game.learner_loss, self._scaled.game.y[block.rows]
@@ -161,27 +171,6 @@ class DenseEvaluator:
             yield from Multiplier(block, inverse_costs, free, lever).leader_terms(
                 slope, bend, diagonal
             )
-
-
-class _CachedBlocks:
-    """Blocks that are kept for the next pass if they are few, and worked out again if not."""
-
-    def __init__(self, make: Callable[[], Iterator[MovedRows]]) -> None:
-        self._make = make
-        self._kept: list[MovedRows] | None = None
-
-    def __call__(self) -> Iterator[MovedRows]:
-        if self._kept is not None:
-            yield from self._kept
-            return
-        kept, size = [], 0
-        for block in self._make():
-            size += block.moved.size
-            if size <= _MOST_KEPT_CELLS:
-                kept.append(block)
-            yield block
-        if size <= _MOST_KEPT_CELLS:
-            self._kept = kept
 
 
 def _summed(weights: Array, freedom: Array) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from solvers.arrays import Array, take_rows, weighted_sum
+from solvers.clock import checkpoint
 from solvers.linalg.curvature import Curvature, sum_of_products
 from solvers.reduced.evaluator import Evaluation, Linearization, Objective, slope_squares
 from solvers.scaled_game import ScaledGame
@@ -48,6 +49,7 @@ def moved_objective(
         cost, squares, gradient = 0.0, 0.0, np.zeros_like(theta)
         bends = []
         for rows, mass, moved in parts():
+            checkpoint()
             scores = moved @ theta
             weights = np.broadcast_to(mass * take_rows(scaled.row_weights, rows), scores.shape)
             slope, curvature = loss.derivatives(scores, y[rows])

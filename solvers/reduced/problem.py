@@ -1,6 +1,7 @@
 """The game as a problem in θ alone, and the refinement of its quadrature."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -34,6 +35,7 @@ class ReducedProblem(ABC):
         self.scaled = scaled
         self.level = scaled.distribution.first_level + 1
         self._evaluators: dict[tuple[int, bool], Evaluator] = {}
+        self._hurried = False
         self._last: dict[tuple[Goal, int], Evaluation] = {}
 
     @abstractmethod
@@ -43,6 +45,14 @@ class ReducedProblem(ABC):
     def with_game(self, scaled: ScaledGame) -> "ReducedProblem":
         """The same game under a scaled prior, with the quadrature back at its first level."""
         return type(self)(scaled)
+
+    def hurried(self) -> "ReducedProblem":
+        """For when time has run out: the roughest quadrature, checked against the next one only."""
+        problem = copy(self)
+        if self.squared is None:
+            problem._hurried, problem._last = True, {}
+            problem.level = max(self.scaled.distribution.first_level - 1, 0)
+        return problem
 
     @cached_property
     def squared(self) -> SquaredData | None:
@@ -62,7 +72,7 @@ class ReducedProblem(ABC):
 
     @property
     def fine(self) -> Evaluator:
-        return self._evaluator(self.level, coarse=False)
+        return self._evaluator(self.level, coarse=self._hurried)
 
     def objective(self, goal: Goal) -> Objective:
         """The fine evaluator for the given prior, at whatever the level is when it is called."""
@@ -80,7 +90,8 @@ class ReducedProblem(ABC):
             if finer.cost > 0:
                 error = max(error, abs(finer.cost - point.cost) / max(finer.cost, finer.size**2))
             only_rounding = errors[-2] / 4 < error < 1e-7
-            if not target < error < np.inf or only_rounding or self.level + 1 >= FINEST_LEVEL:
+            finest = self._hurried or self.level + 1 >= FINEST_LEVEL
+            if not target < error < np.inf or only_rounding or finest:
                 return Integrated(point, error)
             point = finer
             errors.append(error)
@@ -89,7 +100,7 @@ class ReducedProblem(ABC):
     def _point(self, theta: Array, goal: Goal, level: int) -> Evaluation:
         last = self._last.get((goal, level))
         if last is None or last.theta is not theta:
-            last = self._last[goal, level] = self._evaluator(level, coarse=False).at(theta, goal)
+            last = self._last[goal, level] = self._evaluator(level, self._hurried).at(theta, goal)
         return last
 
     def _evaluator(self, level: int, coarse: bool) -> Evaluator:

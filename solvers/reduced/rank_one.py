@@ -9,10 +9,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from solvers.arrays import Array, PerRow, chunks, weighted_sum
+from solvers.clock import checkpoint
 from solvers.game.distribution import Distribution
 from solvers.game.groups import Groups
 from solvers.game.losses import Loss
 from solvers.linalg.curvature import Curvature
+from solvers.reduced.blocks import FixedRows
 from solvers.reduced.evaluator import (
     AttackSummary,
     Evaluation,
@@ -104,13 +106,22 @@ class RankOneEvaluator:
 
         def objective(other: Array) -> Evaluation:
             start, along, loss = scaled.design.scores(other), v @ other, scaled.game.learner_loss
-            means = [
-                _means(mass, _refit_terms(loss, start[rows.where] - a * along, a, rows.y))
-                for rows, mass, a in kept or moves()
-            ]
+            means = []
+            for rows, mass, a in kept or moves():
+                checkpoint()
+                moved = start[rows.where] - a * along
+                means.append(_means(mass, _refit_terms(loss, moved, a, rows.y)))
             return self._assemble(other, v, _Terms(*np.hstack(means)), follows=False)
 
         return objective
+
+    def moved_rows(self, theta: Array) -> Iterator[FixedRows]:
+        scaled = self._scaled
+        v, scores = scaled.inverse_costs * theta, scaled.design.scores(theta)
+        for rows, _, mass, moved in self._responses(
+            self._real_rows(), scores, scaled.rho(theta), 1.0
+        ):
+            yield FixedRows.along(scaled, rows.where, mass, moved.amount, v, moved.score)
 
     def summary(self, theta: Array) -> AttackSummary:
         scaled, game = self._scaled, self._scaled.game
@@ -190,6 +201,7 @@ class RankOneEvaluator:
     ) -> Iterator[_Response]:
         loss = self._scaled.game.adversary_loss
         for rows in parts:
+            checkpoint()
             start = scores[rows.where]
             cuts = self._cuts(start, rho, rows) / tau if self._split else None
             c, mass = rows.distribution.nodes(self._level, cuts)

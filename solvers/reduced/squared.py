@@ -5,15 +5,17 @@ e = s − y and q = target − y, and a = γ·(e − q). So the data enters only
 Gram matrices give without a pass over the rows, and the prior through the moments of t and γ.
 """
 
+from collections.abc import Iterator
 from functools import cached_property, partial, reduce
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array, PerRow, weighted_sum
+from solvers.arrays import Array, PerRow, chunks, weighted_sum
 from solvers.game.groups import Groups
 from solvers.linalg.curvature import Curvature
+from solvers.reduced.blocks import FixedRows
 from solvers.reduced.evaluator import (
     LABEL_SHARE,
     AttackSummary,
@@ -189,6 +191,20 @@ class SquaredEvaluator:
 
     def against_response_to(self, theta: Array) -> Objective:
         return quadratic_objective(self.at(theta, "refit"))
+
+    def moved_rows(self, theta: Array) -> Iterator[FixedRows]:
+        """A squared loss sees only the mean and the variance of a move, so two versions serve."""
+        scaled, index = self._scaled, self.data.of_row
+        rho, scores, target = scaled.rho(theta), self.data.scores(theta), scaled.game.target
+        kept = 1 / (1 + rho * self.c)
+        gamma = self.c * kept
+        mean = gamma @ self.mass
+        spread = np.outer([1, -1], np.sqrt((gamma - mean[:, None]) ** 2 @ self.mass))
+        gamma, kept, mass = mean + spread, kept @ self.mass - rho * spread, np.full((2, 1), 0.5)
+        for rows in chunks(len(scores), scaled.design.p, 1 << 18):
+            group, miss = [0] if index is None else index[rows], scores[rows] - target[rows]
+            amounts, moved = gamma[:, group] * miss, target[rows] + kept[:, group] * miss
+            yield FixedRows.along(scaled, rows, mass, amounts, scaled.inverse_costs * theta, moved)
 
     def summary(self, theta: Array) -> AttackSummary:
         game, index, rho = self._scaled.game, self.data.of_row, self._scaled.rho(theta)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.arrays import Array, chunks
+from solvers.clock import checkpoint
 from solvers.response.moved_rows import MovedRows
 from solvers.response.reaction import Reaction, react
 from solvers.scaled_game import ScaledGame
@@ -57,6 +58,7 @@ class BallResponse:
         inverse_costs, direction = self._scaled.inverse_costs, self._scaled.inverse_costs * theta
         multiplier, low, high = np.zeros(len(c)), np.zeros(len(c)), np.full(len(c), np.inf)
         for _ in range(200):
+            checkpoint()
             freedom, _, reaction = self._shrunk(theta, c, multiplier)
             amount, kept = reaction.amount, freedom**2
             moved_squares = np.outer((amount**2).sum(axis=1), direction**2)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from solvers.arrays import Array
+from solvers.clock import checkpoint
 from solvers.linalg.curvature import Curvature
 from solvers.linalg.systems import positive_solver
 from solvers.reduced.evaluator import Evaluation, Objective
@@ -56,6 +57,7 @@ def _look_around(
     length = distance * (metric.norm(point.theta) or point.size)
     thetas, gradients, best, idle = [point.theta], [point.gradient], point.residual, 0
     for _ in range(4 * min(len(point.theta), _MOST_PIECES) + 20):
+        checkpoint()
         offsets = np.zeros(len(thetas))
         mix, shares = _least_mix(metric.solve, np.array(gradients), offsets, _normal(point))
         thetas, gradients = list(compress(thetas, shares)), list(compress(gradients, shares))

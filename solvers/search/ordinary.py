@@ -1,8 +1,11 @@
 """The fit without an adversary."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, weighted_sum
+from solvers.clock import OutOfTime
 from solvers.errors import SolverError, overflow
 from solvers.game.losses import LOGISTIC, SQUARED
 from solvers.linalg.metric import DenseMetric
@@ -22,16 +25,17 @@ def ordinary_fit(scaled: ScaledGame, goal: float, label_sums: Array | None = Non
         theta = metric.solve(2 * label_sums)
         theta += metric.solve(2 * label_sums - metric.unfloored @ theta)
         if metric.independence > 1e-4 and scaled.weight_norm(theta) <= scaled.radius:
-            return _finite(theta)
+            return _without_rounding(scaled, _finite(theta))
         theta = scaled.project(theta)
     _require_both_labels(scaled)
     point = objective(theta)
-    for better in descend(objective, point, goal):
-        _require_overlap(scaled, better.theta, better.theta - point.theta)
-        point = better
+    with suppress(OutOfTime):
+        for better in descend(objective, point, goal):
+            _require_overlap(scaled, better.theta, better.theta - point.theta)
+            point = better
     if point.residual == np.inf:
         raise overflow()
-    return least_among_equals(scaled, point.theta, scaled.is_weight)
+    return _without_rounding(scaled, least_among_equals(scaled, point.theta, scaled.is_weight))
 
 
 def least_among_equals(scaled: ScaledGame, theta: Array, weights: Array) -> Array:
@@ -46,6 +50,18 @@ def least_among_equals(scaled: ScaledGame, theta: Array, weights: Array) -> Arra
     kept = values > 1e-7 * roots.max()
     least = theta - null @ ((roots * theta) @ left[:, kept] / values[kept] @ right[kept])
     return np.asarray(least if scaled.weight_norm(least) <= scaled.radius else theta)
+
+
+def _without_rounding(scaled: ScaledGame, theta: Array) -> Array:
+    """Movable weights that are only rounding become 0, or else their ρ would serve as a unit."""
+    movable = np.where(scaled.inverse_costs > 0, theta, 0)
+    noise = 1e-12 * np.sqrt(weighted_sum(scaled.row_weights, scaled.game.y**2))
+    if not scaled.metric.norm(movable) <= 100 * noise:
+        return theta
+    # Weights can be this small in earnest, under a penalty that dwarfs the data or a tiny ball.
+    pull = unmoved_objective(scaled)(theta - movable).gradient[scaled.inverse_costs > 0]
+    lengths = np.sqrt(scaled.design.column_squares(scaled.row_weights))[scaled.inverse_costs > 0]
+    return theta - movable if (np.abs(pull) <= noise * lengths).all() else theta
 
 
 def _finite(theta: Array) -> Array:

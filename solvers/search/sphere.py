@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Array, chunks
+from solvers.clock import checkpoint
 from solvers.reduced.squared import SquaredEvaluator
 from solvers.scaled_game import ScaledGame
 
@@ -108,11 +109,12 @@ class SphereSearch:
     def _minimise(self, rhos: Array) -> tuple[Array, Array]:
         """The least cost (R,) on each sphere, and where it is (R, p)."""
         size = len(self._order) ** (1 if self._shared else 2)
-        parts = [self._on_spheres(rhos[part]) for part in chunks(len(rhos), size, 1 << 22)]
+        parts = [self._on_spheres(rhos[part]) for part in chunks(len(rhos), size, 1 << 20)]
         costs, thetas = (np.concatenate(each) for each in zip(*parts, strict=True))
         return np.where(np.isfinite(costs), costs, 1e300), thetas
 
     def _on_spheres(self, rhos: Array) -> tuple[Array, Array]:
+        checkpoint()
         reduced = self._reduce(rhos)
         least = reduced.values[:, :1]
         gaps, linear, radius = reduced.values - least, reduced.linear, np.sqrt(rhos)[:, None]

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import brentq
 
-from solvers.diagnosis.clock import OutOfTime
+from solvers.clock import OutOfTime
 from solvers.game.constraints import Budget, MatrixBall
 from solvers.game.game import Game
 from solvers.game.losses import LOGISTIC
@@ -164,7 +164,7 @@ def test_what_was_found_before_the_time_limit_is_kept(monkeypatch):
         if next(calls, None) is None:
             raise OutOfTime
 
-    monkeypatch.setattr("solvers.solve.make_checkpoint", lambda *_: checkpoint)
+    monkeypatch.setattr("solvers.diagnosis.roots.checkpoint", checkpoint)
     report = diagnosed(one_feature_game()).diagnosis
     assert 0 < report.starts < 100 and report.least_eigenvalue is not None
     assert "time limit" in report.explanation

@@ -1,0 +1,148 @@
+"""What the learner would save by a refit, by the cheapest route that can be trusted."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+from scipy.linalg import lapack
+
+from solvers.arrays import Array, chunks
+from solvers.clock import OutOfTime, allowing
+from solvers.game.losses import SQUARED
+from solvers.linalg.metric import DenseMetric
+from solvers.reduced.blocks import RowBlocks, ShowsRows
+from solvers.reduced.evaluator import Evaluation, Evaluator, Objective
+from solvers.reduced.fixed import quadratic_objective
+from solvers.search.descent import cost_noise, descend, newton_step
+from solvers.search.refit import COLLINEAR, PARTED, refit_saving
+
+# A saving below this share of the cost is found to rounding by one Newton step.
+_TINY_SAVING = 1e-13
+# Normal equations keep about six digits while the scaled Hessian's eigenvalues stay above this.
+_LEAST_EIGENVALUE = 1e-9
+# Iterative solves can overlook a direction that has kept less than this of its curvature.
+_FLATTENED = 1e-3
+
+
+def gap_against_response(
+    evaluator: Evaluator, theta: Array, seconds: float | None = None
+) -> tuple[float, float]:
+    """The learner's gap against the best response to θ, and its share of the cost."""
+    point = evaluator.at(theta, "refit")
+    gap = learner_gap(
+        point,
+        lambda: evaluator.against_response_to(theta),
+        lambda: partial(evaluator.moved_rows, theta) if isinstance(evaluator, ShowsRows) else None,
+        seconds,
+    )
+    return gap, share_of_cost(gap, point)
+
+
+def learner_gap(
+    point: Evaluation,
+    make_objective: Callable[[], Objective],
+    make_rows: Callable[[], RowBlocks | None],
+    seconds: float | None = None,
+) -> float:
+    """What minimising the convex cost against fixed matrices saves, from `point`.
+
+    Where that cannot be resolved, or not in `seconds`, it is bounded from above: at worst by the
+    whole cost.
+    """
+    if not np.isfinite(point.cost + point.residual):
+        return np.inf
+    if seconds is not None:
+        with suppress(OutOfTime), allowing(seconds):
+            return learner_gap(point, make_objective, make_rows)
+        return point.cost
+    metric = point.scaled.metric
+    if isinstance(metric, DenseMetric) and _well_conditioned(point, metric):
+        gap = _descend(point, make_objective)[0]
+    elif isinstance(metric, DenseMetric) and (rows := make_rows()):
+        gap = refit_saving(point.scaled, point.theta, rows)
+    else:
+        gap, lowest = _descend(point, make_objective)
+        gap += _overlooked(point, lowest)
+    return max(0.0, min(gap, point.cost))
+
+
+def closes_gap(nash_gap: float, tolerance: float) -> bool:
+    return nash_gap <= max(tolerance, _TINY_SAVING)
+
+
+def share_of_cost(gap: float, point: Evaluation) -> float:
+    """0 where the cost is 0 to rounding. Huge weights alone do not make it so."""
+    rounding = min(10 * cost_noise(point), 1e-6 * point.size**2)
+    return float(gap / point.cost) if point.cost > rounding else 0.0
+
+
+def _well_conditioned(point: Evaluation, metric: DenseMetric) -> bool:
+    """Whether the Hessian stands clear of the rounding in the sums that it came from."""
+    scaled, hessian = point.scaled, point.linearization.curvature.dense
+    scale = 1 / np.sqrt(np.maximum(metric.diagonal, hessian.diagonal()))
+    matrix = hessian * scale * scale[:, None]
+    matrix.ravel()[:: len(scale) + 1] += point.multiplier * scaled.is_weight * scale**2
+    if np.any(metric.ridge):
+        if not _stays_collinear(point, metric.null_space):
+            return False
+        null = np.linalg.qr(metric.null_space / scale[:, None])[0]
+        matrix += null @ null.T
+    upper, failed = lapack.dpotrf(matrix, overwrite_a=True)
+    return not failed and bool(lapack.dpocon(upper, 1.0)[0] > _LEAST_EIGENVALUE)
+
+
+def _stays_collinear(point: Evaluation, null: Array) -> bool:
+    """Whether the rows are flat along `null` exactly, and the moves leave them so."""
+    scaled, design = point.scaled, point.scaled.design
+    squares = 2 * scaled.penalty @ (null**2).sum(axis=1)
+    for part in chunks(null.shape[1], design.n, 1 << 22):
+        squares += np.sum(scaled.row_weights * (design.scores(null[:, part]) ** 2).sum(axis=1))
+    bend = np.abs(null.T @ point.linearization.curvature.dense @ null).max()
+    slope = np.linalg.norm(point.gradient @ null)
+    return bool(squares < COLLINEAR**2 and bend < PARTED**2 and slope <= 1e-13 * point.size)
+
+
+def _descend(
+    point: Evaluation, make_objective: Callable[[], Objective]
+) -> tuple[float, Evaluation]:
+    """The saving that Newton's method finds, and the last point at which it looked."""
+    scaled, rough = point.scaled, point.residual < 1e-7
+    step = newton_step(point, point.linearization.curvature, 0.05 if rough else 1e-6)
+    quadratic = quadratic_objective(point)
+    saving = -float(step @ (point.gradient + point.linearization.curvature.dot(step) / 2))
+    if rough and saving <= _TINY_SAVING * point.cost:
+        return saving, point
+    if scaled.game.learner_loss is SQUARED and not np.any(scaled.metric.ridge):
+        return saving, quadratic(point.theta + step)
+    objective = quadratic if scaled.game.learner_loss is SQUARED else make_objective()
+    start = best = objective(point.theta)
+    for lower in descend(objective, start, 1e-9):
+        gain, best = best.cost - lower.cost, lower
+        if gain <= _TINY_SAVING * start.cost:
+            break
+    return start.cost - best.cost, best
+
+
+def _overlooked(point: Evaluation, lowest: Evaluation) -> float:
+    """What may be left at `lowest` along a direction that the moves have flattened.
+
+    They flatten the rows along θ, so the curvature there stands for the least one.
+    """
+    scaled, theta, curvature = point.scaled, point.theta, point.linearization.curvature
+    bend, unmoved = float(theta @ curvature.dot(theta)), scaled.metric.norm(theta) ** 2
+    if bend >= _FLATTENED * unmoved or not lowest.gradient_norm:
+        return 0.0
+    bound = lowest.gradient_norm**2 * unmoved / bend if bend > 1e-12 * unmoved else np.inf
+    if not (stiffness := 2 * scaled.game.l2 + lowest.multiplier):
+        return bound
+    # However flat the rows are, the penalty bends the weights once the intercept has followed them.
+    gradient = lowest.gradient + lowest.multiplier * scaled.is_weight * lowest.theta
+    on_intercept = 0.0
+    if scaled.design.intercept:
+        column = curvature.dot(1 - scaled.is_weight)
+        if not column[-1] > 0:
+            return bound
+        on_intercept = gradient[-1] ** 2 / column[-1]
+        gradient = gradient - column * (gradient[-1] / column[-1])
+    return min(bound, float(gradient @ gradient / stiffness + on_intercept) / 2)
