@@ -59,6 +59,10 @@ class Problem:
     def feature_names(self) -> list[str]:
         return list(self.source.feature_names)
 
+    def all_notices(self) -> list[Notice]:
+        """With those about a table that will mislead, which are looked for only now."""
+        return self.notices + self.source.pitfalls(self.game.y)
+
     def game_for(self, rows: Indices) -> Game:
         """The same game on other rows of the data, encoded as the training rows were."""
         game = _game_on(self.source.sample(rows), self.spec, self.source, self.labels)

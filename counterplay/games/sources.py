@@ -9,6 +9,8 @@ import numpy as np
 from counterplay.encoding import gaps
 from counterplay.encoding.encoder import Encoded, Encoder
 from counterplay.encoding.fitting import fit_encoder
+from counterplay.encoding.pitfalls.checks import find_pitfalls
+from counterplay.encoding.pitfalls.training import Training
 from counterplay.encoding.ranges import Ranges
 from counterplay.errors import InvalidInput
 from counterplay.specs.bulk import is_sparse
@@ -20,7 +22,7 @@ from counterplay.tables.columns import Column, TextColumn, take
 from counterplay.tables.matching import match_names, suggest
 from counterplay.tables.names import default_names, take_names
 from counterplay.tables.table import Table
-from solvers.arrays import Indices, Matrix
+from solvers.arrays import Array, Indices, Matrix
 from solvers.outcome import Notice
 
 
@@ -86,6 +88,10 @@ class InlineSource:
     def ranges(self) -> Ranges:
         return Ranges.of(self.training.X)
 
+    def pitfalls(self, y: Array) -> list[Notice]:
+        encoder = Encoder.for_features(self.feature_names)
+        return find_pitfalls(Training(self.training.X, y, self.ranges, encoder))
+
     @cached_property
     def _places(self) -> dict[str, int]:
         return {name: at for at, name in enumerate(self.feature_names)}
@@ -122,6 +128,7 @@ class DatasetSource:
             rows=rows,
         )
         self._table = gaps.blank_codes(table, self.encoder.missing_codes)
+        self._min_category_rows = data.min_category_rows
         self.given: int = table.rows
         self.names: Sequence[str] = table.names
         self.feature_names = self.encoder.feature_names
@@ -144,6 +151,11 @@ class DatasetSource:
         counts = gaps.count_gaps(table, sources, slice(None) if len(kept) == table.rows else kept)
         filled = np.repeat(counts, np.diff(layout.spans[sources])[:, 0])
         return Ranges.of(self.training.X, filled)
+
+    def pitfalls(self, y: Array) -> list[Notice]:
+        rows = self.training
+        training = Training(rows.X, y, self.ranges, self.encoder, self._table, rows.kept)
+        return find_pitfalls(training, self._min_category_rows)
 
     def _as_sample(self, encoded: Encoded) -> Sample:
         assert encoded.y is not None

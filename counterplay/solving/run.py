@@ -106,7 +106,9 @@ def _result(problem: Problem, outcome: SolveResult) -> dict[str, Any]:
                 "diagnosis": outcome.diagnosis,
                 "details": outcome.details,
                 "trace": outcome.trace,
-                "warnings": problem.notices + outcome.notices + about_result(problem, outcome),
+                "warnings": problem.all_notices()
+                + outcome.notices
+                + about_result(problem, outcome),
             }
         ),
     }

@@ -60,7 +60,7 @@ def make_plan(
     for contender in contenders:
         _check_contender(contender, training, whole)
     metric = "error_rate" if whole.game.learner_loss.margin else "rmse"
-    facts = (whole.labels, metric, FeatureRules.of(whole), whole.notices)
+    facts = (whole.labels, metric, FeatureRules.of(whole), whole.all_notices())
     return Plan(request, table, contenders, scenarios, splitter, *facts)
 
 

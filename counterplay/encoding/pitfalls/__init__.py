@@ -1,0 +1,1 @@
+"""Warnings about training rows that fit well and would still mislead."""
