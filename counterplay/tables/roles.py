@@ -77,6 +77,8 @@ def left_out_notices(names: Sequence[str], left_out: Mapping[int, LeftOut]) -> l
     for reason, description in _DESCRIPTIONS.items():
         if chosen := [names[index] for index in sorted(left_out) if left_out[index] == reason]:
             remedy = "" if reason == "empty" else " To use such a column, list it in data.features."
+            if reason == "free_text":
+                remedy = " To use its words, list such a column in data.words (--words)."
             which = listed(map(quoted, chosen), len(chosen))
             message = f"Left out of the features as {description}: {which}.{remedy}"
             notices.append(Notice("column_left_out", message))

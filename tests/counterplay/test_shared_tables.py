@@ -31,6 +31,8 @@ def test_the_model_stays_sensible_on_unmoved_rows(server, name, label, classify,
         result = client.solve(counterplay.practical_spec(data, target, classify=classify))
         prediction = client.predict(result, dataset)
     assert result["converged"]
+    pitfalls = {"label_leak", "missing_code", "gaps_predict_label", "rare_categories"}
+    assert not pitfalls & {warning["code"] for warning in result["warnings"]}
 
     table, _ = open_table(DATA / name, "")
     truth = np.array(table.column(table.find(label, "")).tolist())

@@ -9,6 +9,10 @@ from counterplay.specs.practical import practical_spec
 from tests.app.console.driver import as_csv, regression, shown_number
 
 
+from tests.app.console.driver import as_csv
+from tests.support.frames import loans, messages
+
+
 def test_errors_appear_beside_their_field(console):
     console.expected_statuses.add(422)
     console.upload(as_csv())
@@ -143,3 +147,31 @@ def test_one_class_is_played_against_the_rest(console):
 
     console.page.get_by_role("link", name="Change the set-up").click()
     expect(console.page.get_by_role("checkbox", name="fraud")).to_be_checked()
+
+
+def test_a_file_of_messages_is_used_word_by_word(console):
+    console.upload(messages(60).to_csv(index=False).encode())
+    expect(console.field("Use text word by word")).to_be_checked()
+    console.field("Use text word by word").uncheck()
+    console.unfold("Show the spec")
+    assert console.shown_spec()["data"].keys() == {"dataset", "label", "features"}
+    console.field("Use text word by word").check()
+    assert "text:prize" in console.solve()["result"]["learner"]["feature_names"]
+    assert console.sent_spec()["data"]["words"] == ["text"]
+
+
+def test_the_remedies_for_a_misleading_table_can_be_set(console):
+    console.expected_statuses.add(422)
+    frame = loans(200).assign(town=[f"t{row % 50 * (row % 4 == 0)}" for row in range(200)])
+    frame.loc[:9, "income"] = -9999
+    console.upload(frame.to_csv(index=False).encode())
+    console.unfold("More settings")
+    console.field("Codes for a missing value").fill("income")
+    console.button("Solve").click()
+    expect(console.error_beside("Codes for a missing value")).to_contain_text("number")
+    console.field("Codes for a missing value").fill("income = -9999, income=-1")
+    console.field("Missing cells").select_option("Fill, and add an indicator")
+    console.field("Pool categories with fewer rows than").fill("10")
+    names = console.solve()["result"]["learner"]["feature_names"]
+    assert names == ["income", "income=(missing)", "debt", "town=t0", "town=(other)"]
+    assert console.sent_spec()["data"]["missing_codes"] == {"income": [-9999, -1]}

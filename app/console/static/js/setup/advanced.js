@@ -1,10 +1,12 @@
 // The settings that most games leave alone.
 
 import { h, region } from "../dom.js";
+import { toList, toNumber } from "../form.js";
 import { METHODS } from "../format.js";
 import { disclosure } from "../widgets.js";
 
 const LIMIT = "/adversary/constraint";
+const CODES = "/data/missing_codes";
 const LOSSES = [
   ["squared", "Squared"],
   ["logistic", "Logistic"],
@@ -22,6 +24,7 @@ const LIMITS = [
 ];
 const MISSING = [
   ["mean", "Fill with the mean"],
+  ["flag", "Fill, and add an indicator"],
   ["drop", "Drop the row"],
   ["error", "Refuse the table"],
 ];
@@ -78,6 +81,17 @@ function controls(form, { practical }, refresh) {
       }),
       form.number("/learner/l2", { label: "Ridge penalty", placeholder: "1" }),
       form.select("/data/missing", MISSING, { label: "Missing cells", fallback: "mean" }),
+      form.text(CODES, {
+        label: "Codes for a missing value",
+        placeholder: "income=-9999",
+        value: writeCodes(form.get(CODES)),
+        parse: readCodes,
+      }),
+      form.number("/data/min_category_rows", {
+        label: "Pool categories with fewer rows than",
+        placeholder: "1",
+      }),
+      form.number("/data/max_words", { label: "Most words of a text", placeholder: "1000" }),
       form.select("/adversary/prior_units", UNITS, { label: "Units of c", fallback: "absolute" }),
       form.select("/solver/method", methods, {
         label: "Method",
@@ -92,4 +106,17 @@ function controls(form, { practical }, refresh) {
     form.checkbox("/standardize", { label: "Standardise the features" }),
     form.checkbox("/solver/diagnose", { label: "Check whether the equilibrium is unique" }),
   ];
+}
+
+const writeCodes = (codes = {}) =>
+  Object.entries(codes).flatMap(([name, values]) => values.map((value) => `${name}=${value}`));
+
+/** NAME=NUMBER, NAME=NUMBER. A part without a number is sent on, for the service to refuse. */
+function readCodes(text) {
+  const codes = new Map();
+  for (const part of toList(text) ?? []) {
+    const [, name = part, value = ""] = part.match(/^(.*?)\s*=([^=]*)$/) ?? [];
+    codes.set(name, [...(codes.get(name) ?? []), toNumber(value) ?? ""]);
+  }
+  return codes.size ? Object.fromEntries(codes) : undefined;
 }

@@ -7,6 +7,7 @@ import { escapeStep, isObject } from "../pointer.js";
 import { browser, button, card, clipped } from "../widgets.js";
 
 const COSTS = "/adversary/feature_costs";
+const MOST_PLAIN_CATEGORIES = 20;
 const ROLES = { free: "Can change", fixed: "Fixed", unused: "Unused" };
 const LEFT_OUT = {
   row_number: "a row number",
@@ -57,10 +58,31 @@ export function columnsCard({ form, roles }) {
     return form.number(`${COSTS}/${escapeStep(column.name)}`, options);
   }
 
+  function wordSwitch(column) {
+    const isOffered = column.categories > MOST_PLAIN_CATEGORIES || roles.asWords.has(column);
+    if (!isOffered || roles.of(column) === "unused") return null;
+    const input = h("input", {
+      type: "checkbox",
+      id: `words-${encodeURIComponent(column.name)}`,
+      "aria-label": `Use ${column.name} word by word`,
+      checked: roles.asWords.has(column),
+      onchange: () => {
+        roles.asWords[input.checked ? "add" : "delete"](column);
+        assign([]);
+      },
+    });
+    return h("label.check", input, "Word by word");
+  }
+
   const row = (column) =>
     h(
       "li",
-      h("div.column-name", h("b", clipped(column.name)), h("small", about(column))),
+      h(
+        "div.column-name",
+        h("b", clipped(column.name)),
+        h("small", about(column)),
+        wordSwitch(column),
+      ),
       roleSwitch(column),
       cost(column),
     );
@@ -90,9 +112,8 @@ export function columnsCard({ form, roles }) {
       h("ul.columns", shown.map(row)),
     ],
   });
-  const errorPlaces = ["/data/features", "/data/drop", "/adversary/immutable", COSTS].map(
-    (pointer) => h("div", { "data-pointer": pointer }),
-  );
+  const pointers = ["/data/features", "/data/drop", "/data/words", "/adversary/immutable", COSTS];
+  const errorPlaces = pointers.map((pointer) => h("div", { "data-pointer": pointer }));
   const subtitle =
     "Mark what it cannot fake as fixed. A higher cost makes a column harder to change.";
   const element = card("What can the adversary change?", subtitle, list, errorPlaces);

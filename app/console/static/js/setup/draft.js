@@ -58,6 +58,10 @@ export async function startingSpec(dataset, { query, settings, signal }) {
   const guess = usable.find(({ name }) => LABEL_NAMES.test(name)) ?? usable.findLast(needsNoChoice);
   const label = dataset.default_label ?? (guess ?? dataset.columns.at(-1)).name;
   const data = { dataset: dataset.id, label };
+  const others = dataset.columns.filter(({ name }) => name !== label);
+  const prose = others.filter((column) => column.left_out === "free_text");
+  if (prose.length && others.every((column) => column.left_out))
+    data.words = prose.map(({ name }) => name);
   const described = await describeLabel(dataset, { data }, signal);
   const spec = { ...practicalFor(described, settings), data };
   suitLabel(spec, described, settings);
@@ -97,15 +101,23 @@ export class Roles {
     Object.assign(this, { dataset, spec });
     const byName = new Map(dataset.columns.map((column) => [column.name, column]));
     const columnOf = (reference) => byName.get(reference) ?? findColumn(dataset, reference);
-    const { features, drop } = spec.data;
-    const [listed, dropped] = [features, drop].map((list) => new Set(list?.map(columnOf)));
+    const { features, drop, words } = spec.data;
+    const [listed, dropped, worded] = [features, drop, words].map(
+      (list) => new Set(list?.map(columnOf)),
+    );
     const immutable = new Set(spec.adversary.immutable);
     const roleOf = (column) => {
-      if (dropped.has(column) || (features ? !listed.has(column) : column.left_out))
-        return "unused";
+      const isUsed = worded.has(column) || (features ? listed.has(column) : !column.left_out);
+      if (dropped.has(column) || !isUsed) return "unused";
       return immutable.has(column.name) ? "fixed" : "free";
     };
     this.roles = new Map(dataset.columns.map((column) => [column, roleOf(column)]));
+    // The columns that give words, not categories, when they are in use.
+    this.asWords = new Set(
+      dataset.columns.filter(
+        (column) => worded.has(column) || (column.left_out === "free_text" && !listed.has(column)),
+      ),
+    );
     // The API can also fix a single category, or a feature by its index.
     this.otherFixed = [...immutable].filter((name) => !byName.has(name));
   }
@@ -134,14 +146,19 @@ export class Roles {
     const { data, adversary } = this.spec;
     const names = (list) => list.map(({ name }) => name);
     const used = this.having("free", "fixed");
-    const dropped = this.having("unused").filter((column) => !column.left_out);
+    const words = used.filter((column) => this.asWords.has(column));
+    // With no feature left, the service would turn to any text that is not dropped.
+    const dropped = this.having("unused").filter((column) => !column.left_out || !used.length);
     const fixed = [...names(this.having("fixed")), ...this.otherFixed];
     delete data.features;
     delete data.drop;
+    delete data.words;
     delete adversary.immutable;
     const isShorter = used.length && used.length < dropped.length;
-    if (isShorter || used.some((column) => column.left_out)) data.features = names(used);
+    const needsListing = used.some((column) => column.left_out && !this.asWords.has(column));
+    if (isShorter || needsListing) data.features = names(used);
     else if (dropped.length) data.drop = names(dropped);
+    if (words.length) data.words = names(words);
     if (fixed.length) adversary.immutable = fixed;
   }
 }
