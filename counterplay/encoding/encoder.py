@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from counterplay.encoding import gaps, matrix
+from counterplay.encoding import gaps
 from counterplay.encoding.alignment import ABSENT, Schema
 from counterplay.encoding.categories import Categories
+from counterplay.encoding.features import build_features
 from counterplay.encoding.formats import Formats
 from counterplay.encoding.gaps import Missing
 from counterplay.encoding.layout import FeatureGroup, Layout
 from counterplay.encoding.words import Words
 from counterplay.errors import InvalidInput
-from counterplay.tables.columns import Column, Rows, TextColumn, is_missing, take
+from counterplay.tables.columns import Column, Rows, TextColumn, take
 from counterplay.tables.conventions import NumberFormat
 from counterplay.tables.matching import as_number, match_names
 from counterplay.tables.names import pack_names, unpack_names
@@ -26,8 +27,6 @@ from solvers.arrays import Array, Indices, Matrix
 from solvers.outcome import Notice
 
 _FORMAT_VERSION = 2
-# X is built sparse when it would have more cells than this and nearly all are indicators.
-_MOST_DENSE_CELLS = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,9 +153,11 @@ class Encoder:
         counts = gaps.count_gaps(table, present, chosen)
         warnings += self._filling_notices(table, found, present, counts)
         kept = gaps.row_indices(table, chosen)
-        X = self._features(table, sources, chosen, bool(counts.any()), warnings)
+        X, unseen = build_features(
+            self.layout, self.means, table, sources, chosen, bool(counts.any())
+        )
         columns = {field: take(table.column(index), chosen) for field, index in needed.items()}
-        return Encoded(X, kept, columns.pop("", None), columns, warnings)
+        return Encoded(X, kept, columns.pop("", None), columns, warnings + unseen)
 
     def pack(self) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
         texts = self.layout.texts.items()
@@ -262,42 +263,6 @@ class Encoder:
             f"training rows: {gaps.describe_gaps(table, present, counts)}."
         )
         return [Notice("missing_values", message)]
-
-    def _features(
-        self, table: Table, sources: Indices, rows: Rows, has_gaps: bool, warnings: list[Notice]
-    ) -> Matrix:
-        layout, width = self.layout, len(self.means)
-        starts = layout.spans[self.schema.sources, 0]
-        slots = np.where(sources >= 0, table.slots[np.maximum(sources, 0)], -1)
-        inside = slots >= 0
-        block = matrix.select(table.numbers, rows, slots[inside])
-        if has_gaps:
-            block = matrix.filled(block, self.means[starts[inside]])
-        parts = [(starts[inside], block)]
-        as_sparse = (
-            table.is_sparse
-            or any(isinstance(text, Words) for text in layout.texts.values())
-            or (block.shape[0] * width > _MOST_DENSE_CELLS and width > 10 * len(sources))
-        )
-        flagged = np.isin(self.schema.sources, list(layout.flagged))
-        for position in np.flatnonzero((sources >= 0) & (~inside | flagged)):
-            index = int(self.schema.sources[position])
-            own, text = layout.values_of(index), layout.texts.get(index)
-            span = np.arange(own.start, own.stop)
-            column = take(table.column(sources[position]), rows)
-            if not isinstance(column, TextColumn):
-                if not inside[position]:
-                    parts.append((span, matrix.filled(column[:, None], self.means[span])))
-            elif isinstance(text, Categories):
-                name = self.schema.names[index]
-                indicators, notices = text.encode(name, column, self.means[span], as_sparse)
-                parts.append((span, indicators))
-                warnings += notices
-            elif text is not None:
-                parts.append((span, text.encode(column)))
-            if flagged[position]:
-                parts.append((np.array([own.stop]), is_missing(column)[:, None].astype(float)))
-        return matrix.join(parts, width, as_sparse)
 
 
 def _numbers(table: Table, index: int, pointer: str) -> Array:

@@ -171,7 +171,7 @@ def test_the_remedies_for_a_misleading_table_can_be_set(console):
     expect(console.error_beside("Codes for a missing value")).to_contain_text("number")
     console.field("Codes for a missing value").fill("income = -9999, income=-1")
     console.field("Missing cells").select_option("Fill, and add an indicator")
-    console.field("Pool categories with fewer rows than").fill("10")
+    console.field("Pool categories under (rows)").fill("10")
     names = console.solve()["result"]["learner"]["feature_names"]
     assert names == ["income", "income=(missing)", "debt", "town=t0", "town=(other)"]
     assert console.sent_spec()["data"]["missing_codes"] == {"income": [-9999, -1]}

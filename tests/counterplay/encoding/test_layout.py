@@ -11,7 +11,7 @@ from sklearn.feature_extraction.text import CountVectorizer
 
 import counterplay
 from counterplay.cli import main
-from counterplay.encoding import categories, encoder
+from counterplay.encoding import categories, features
 from counterplay.encoding.encoder import Encoder
 from counterplay.encoding.fitting import fit_encoder
 from counterplay.encoding.layout import FeatureGroup
@@ -109,7 +109,7 @@ def test_a_typo_scores_as_the_average_category(version):
 
 
 def test_unseen_categories_never_blow_up_a_sparse_matrix(monkeypatch):
-    monkeypatch.setattr(encoder, "_MOST_DENSE_CELLS", 0)
+    monkeypatch.setattr(features, "_MOST_DENSE_CELLS", 0)
     monkeypatch.setattr(categories, "_MOST_FILLED_CELLS", 50)
     frame = pd.DataFrame({"key": [f"k{row}" for row in range(30)], "y": np.arange(30) / 7})
     learnt, _ = fit_encoder(from_frame(frame), label="y", features=["key"])

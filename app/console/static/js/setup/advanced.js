@@ -88,7 +88,7 @@ function controls(form, { practical }, refresh) {
         parse: readCodes,
       }),
       form.number("/data/min_category_rows", {
-        label: "Pool categories with fewer rows than",
+        label: "Pool categories under (rows)",
         placeholder: "1",
       }),
       form.number("/data/max_words", { label: "Most words of a text", placeholder: "1000" }),

@@ -21,7 +21,8 @@ export function readingCard(dataset, signal) {
       "ul.facts",
       facts(dataset).map((fact) => h("li", fact)),
     ),
-    warnings(dataset.warnings),
+    // The list of columns shows which are left out, and follows the choices made there.
+    warnings(dataset.warnings.filter(({ code }) => code !== "column_left_out")),
     h("div.preview", preview(dataset, shown)),
     shown < dataset.column_count && h("small", `These are the first ${count(shown, "column")}.`),
     disclosure(
