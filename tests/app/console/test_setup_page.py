@@ -7,9 +7,6 @@ from scipy import stats
 
 from counterplay.specs.practical import practical_spec
 from tests.app.console.driver import as_csv, regression, shown_number
-
-
-from tests.app.console.driver import as_csv
 from tests.support.frames import loans, messages
 
 
