@@ -44,7 +44,7 @@ def random_game(seed: int, constrained: bool = False, penalised: bool = False) -
         intercept=bool(rng.random() < 0.5) and n > 1,
         feature_costs=costs,
         share=1.0 if rng.random() < 0.7 else rng.uniform(0.1, 0.9),
-        relative_prior=bool(rng.random() < 0.2),
+        prior_units="relative" if rng.random() < 0.2 else "absolute",
         standardize=bool(rng.random() < 0.3),
     )
     return _constrain(rng, game) if constrained else game

@@ -82,7 +82,7 @@ class Referee:
         c = np.broadcast_to(c * game.adversary_weights, (len(p), n))
         if game.share < 1:
             c, p = np.vstack([c, np.zeros(n)]), np.append(game.share * p, 1 - game.share)
-        if prior_scale is None and game.relative_prior:
+        if prior_scale is None and game.prior_units == "relative":
             w = self.refit(np.zeros(self.m + game.intercept), self.X[None], np.ones(1))[: self.m]
             prior_scale = 1 / (w @ (self.inverse_costs * w))
         self.c, self.p = c * (prior_scale or 1), p

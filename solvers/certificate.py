@@ -11,8 +11,8 @@ from solvers.reduced.evaluator import AttackSummary, Evaluation, Goal
 from solvers.reduced.problem import ReducedProblem
 from solvers.scaled_game import ScaledGame
 from solvers.search.corners import corner_residual, look_radius
-from solvers.search.gap import gap_against_response
-from solvers.search.refine import integration_target
+from solvers.search.gap import gap_against_response, rough_gap
+from solvers.search.quasi_newton import nearby_mix
 
 
 class Certified(NamedTuple):
@@ -38,7 +38,7 @@ def certify(
 
     `gap_seconds` is given once time has run out. Then no corner is looked for either.
     """
-    point, error = reduced.integrate(theta, goal, integration_target(tolerance))
+    point, error = reduced.integrate(theta, goal, reduced.integration_target(tolerance))
     residual = point.residual
     corners = goal == "stackelberg" and reduced.nonsmooth and gap_seconds is None
     if corners and tolerance / 2 < residual < np.inf:
@@ -46,7 +46,11 @@ def certify(
     if reduced.scaled.sampled:
         error = sampling_error(reduced.scaled, point, goal)
     evaluator = reduced.fine
-    gap, share = gap_against_response(evaluator, theta, gap_seconds)
+    if reduced.many_corners:
+        residual = nearby_mix(point, reduced.visits, tolerance / 2).residual
+        gap, share = rough_gap(evaluator, theta, tolerance, gap_seconds)
+    else:
+        gap, share = gap_against_response(evaluator, theta, gap_seconds)
     certificate = Certificate(gap, 0.0, share, residual, error)
     return Certified(certificate, float(point.cost), evaluator.summary(theta))
 

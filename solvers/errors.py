@@ -18,9 +18,16 @@ class SolverError(Exception):
 class InvalidGame(SolverError):
     """The input is at fault. `field` is the attribute of `Game` or `Settings` to change."""
 
-    def __init__(self, field: str, message: str, cell: tuple[int, int] | None = None) -> None:
+    def __init__(
+        self,
+        field: str,
+        message: str,
+        cell: tuple[int, int] | None = None,
+        feature: int | None = None,
+    ) -> None:
         super().__init__("invalid_game", message)
-        self.args = (field, message, cell)
+        self.args = (field, message, cell, feature)
+        self.feature = feature
         self.field = field
         self.cell = cell
 

@@ -92,7 +92,7 @@ def about_clean_rows(game: Game, concept: Concept | None, error: TrainingError) 
     remedies = either(
         "Weaken the prior",
         game.share == 1 and "lower adversary.share if some rows are honest",
-        not game.relative_prior and "use a relative prior",
+        game.prior_units == "absolute" and "use a prior in relative units or in units of reach",
         concept != "stackelberg" and "solve for the stackelberg equilibrium",
         "check that the target is one that rows really aim for",
     )

@@ -93,15 +93,16 @@ def prepare(game: Game, settings: Settings, method: Method) -> Context:
     scaled, sums = reduced.scaled, reduced.squared
     label_sums = None if sums is None else np.sum([group.Zy for group in sums.groups], axis=0)
     # Where the fit is only the start of a search and a yardstick, matrix-free steps stop early.
-    rough = not (scaled.design.direct or game.relative_prior or method.concept is None)
+    prior_scale = adversary_of(game).prior_scales.get(game.prior_units)
+    rough = not (scaled.design.direct or prior_scale or method.concept is None)
     ordinary = ordinary_fit(scaled, 1e-5 if rough else 1e-11, label_sums)
     remarks = [notices.ORDINARY_FIT_CUT] * expired() + notices.about_game(scaled)
-    if game.relative_prior and (rho := scaled.rho(ordinary)) > 0:
-        reduced = reduced.with_game(scaled.with_prior_scale(1 / rho))
-    elif game.relative_prior and scaled.inverse_costs.any():
+    if prior_scale and (rho := scaled.rho(ordinary)) > 0:
+        reduced = reduced.with_game(scaled.with_prior_scale(prior_scale(rho)))
+    elif prior_scale and scaled.inverse_costs.any():
         message = (
-            "The ordinary fit puts no weight on any movable feature, so a relative prior has no "
-            "unit and c was used as it is."
+            f"The ordinary fit puts no weight on any movable feature, so a {game.prior_units} "
+            "prior has no unit and c was used as it is."
         )
         remarks.append(Notice("relative_prior_undefined", message))
     limit = (
@@ -140,7 +141,7 @@ def _conclude(
 
     reason = _stop_reason(method, termination, certified, settings.tolerance)
     remarks, details = (
-        [*context.notices, *termination.report.notices],
+        [*context.notices, *termination.report.notices, *context.reduced.notices()],
         dict(termination.report.details),
     )
     if reason != "tolerance":
@@ -150,7 +151,7 @@ def _conclude(
     if method.concept == "stackelberg":
         optimality = termination.report.optimality if reason == "tolerance" else None
         certificate = replace(certificate, optimality=optimality or "local")
-    if scaled.game.relative_prior:
+    if adversary.prior_scales.get(scaled.game.prior_units):
         details["prior_scale"] = scaled.prior_scale
     deviation = np.sqrt(scaled.design.moments.variance)
     trace = tracer.finish(termination.iterations, certificate.residual)

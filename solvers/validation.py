@@ -26,6 +26,22 @@ def check_adversary(game: Game) -> None:
             "constraint",
             f"The {adversary.name} adversary cannot take a {constraint.name} constraint. {remedy}",
         )
+    if game.prior_units not in adversary.prior_scales:
+        takers = [
+            name for name in ADVERSARIES if game.prior_units in ADVERSARIES[name].prior_scales
+        ]
+        raise InvalidGame(
+            "prior_units",
+            f"The {adversary.name} adversary takes no prior in {game.prior_units} units. Use "
+            f"{listed(adversary.prior_scales)}, or the {listed(takers)} adversary.",
+        )
+    if game.moves is not None and not adversary.takes_moves:
+        takers = [name for name, other in ADVERSARIES.items() if other.takes_moves]
+        raise InvalidGame(
+            "moves",
+            f"The {adversary.name} adversary moves freely, so it takes neither valid moves nor "
+            f"one-way columns. Use the {listed(takers)} adversary, or a box.",
+        )
     adversary.check(game)
 
 
@@ -51,7 +67,7 @@ def check_solvable(game: Game, samples: int | None) -> None:
     if not np.any(game.learner_weights):
         raise InvalidGame("learner_weights", "All row weights are 0. Give some row a positive one.")
     constraint = game.feasible_set
-    if constraint.rank_one:
+    if constraint.rank_one or ADVERSARIES[game.adversary].takes_moves:
         return
     n, m = game.X.shape
     if not is_direct(game.X):

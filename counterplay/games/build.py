@@ -38,7 +38,7 @@ _POINTERS = {
     "feature_costs": "/adversary/feature_costs",
     "constraint": "/adversary/constraint",
     "share": "/adversary/share",
-    "relative_prior": "/adversary/prior_units",
+    "prior_units": "/adversary/prior_units",
     "standardize": "/standardize",
     "equilibrium": "/equilibrium",
 }
@@ -137,6 +137,6 @@ def _game_on(sample: Sample, spec: Spec, source: Source, labels: Labels | None) 
         intercept=learner.intercept,
         learner_radius=None if learner.constraint is None else learner.constraint.radius,
         share=adversary.share,
-        relative_prior=adversary.prior_units == "relative",
+        prior_units=adversary.prior_units,
         standardize=spec.standardize,
     )

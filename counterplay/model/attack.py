@@ -108,7 +108,7 @@ def _game(fitted: Fitted, request: AttackRequest, new: NewRows) -> Game:
         feature_costs=fitted.feature_costs,
         constraint=fitted.constraint,
         share=adversary.share,
-        relative_prior=adversary.prior_units == "relative",
+        prior_units=adversary.prior_units,
         standardize=fitted.standardize,
     )
 

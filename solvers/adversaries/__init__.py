@@ -1,6 +1,6 @@
 """The adversaries. A new one is a module with a subclass of `Adversary`, listed here."""
 
-from solvers.adversaries import smooth
+from solvers.adversaries import linear, smooth, step
 from solvers.adversaries.adversary import Adversary
 from solvers.game.game import Game
 from solvers.game.losses import LOSSES
@@ -11,6 +11,8 @@ ADVERSARIES: dict[str, Adversary] = {
     adversary.name: adversary
     for adversary in [
         *(smooth.SmoothAdversary(loss) for loss in LOSSES.values()),
+        step.Step(),
+        linear.Linear(),
     ]
 }
 

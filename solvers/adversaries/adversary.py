@@ -1,15 +1,16 @@
 """What an adversary gives the solver, and what it can be solved with."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import ClassVar
 
 from solvers.adversaries.attacks import Attack, DenseAttack, RankOneAttack
 from solvers.arrays import Array
-from solvers.game.game import Game
+from solvers.game.game import Game, PriorUnits
 from solvers.reduced.evaluator import AttackSummary
 from solvers.reduced.problem import ReducedProblem
 from solvers.scaled_game import ScaledGame
-from solvers.settings import Concept
+from solvers.settings import Concept, Settings
 
 
 class Adversary(ABC):
@@ -22,6 +23,17 @@ class Adversary(ABC):
     # By name. None stands for all of them.
     methods: tuple[str, ...] | None
     constraints: tuple[str, ...] | None
+    # The units that its prior may have. Where they depend on the ordinary fit, the factor on a draw
+    # as a function of that fit's ρ.
+    prior_scales: ClassVar[Mapping[PriorUnits, Callable[[float], float] | None]] = {
+        "absolute": None,
+        "relative": lambda rho: 1 / rho,
+    }
+    takes_moves = False  # whether it keeps to `Game.moves`
+
+    def tolerance(self, game: Game) -> float:
+        """What a solve is held to unless the user says otherwise."""
+        return Settings.tolerance
 
     def check(self, game: Game) -> None:  # noqa: B027
         """Raise `InvalidGame` for anything else that it cannot play, such as a learner's loss."""

@@ -55,15 +55,25 @@ class RankOneAttack(Attack):
 class DenseAttack(Attack):
     """Each cell moves by its entry of `shifts` (n, p), which is in the solver's coordinates."""
 
-    def __init__(self, scaled: ScaledGame, summary: AttackSummary, shifts: Array) -> None:
+    def __init__(
+        self,
+        scaled: ScaledGame,
+        summary: AttackSummary,
+        shifts: Array,
+        bounds: tuple[Array, Array] | None = None,
+    ) -> None:
+        """`bounds` replace the box's. They hold no cell that starts outside them."""
         super().__init__(scaled, summary)
         self._shifts = shifts[:, : scaled.design.m] * scaled.design.spread
-        self._bounds = scaled.game.feasible_set.bounds
+        self._bounds = bounds or scaled.game.feasible_set.bounds
 
     def rows(self, start: int, stop: int) -> Array:
-        moved = self.unmoved_rows(start, stop) + self._shifts[start:stop]
-        # Changing units can leave a cell a rounding error outside its box.
-        return np.asarray(np.clip(moved, *self._bounds))
+        unmoved, shifts = self.unmoved_rows(start, stop), self._shifts[start:stop]
+        moved, (lower, upper) = unmoved + shifts, self._bounds
+        # Changing units can leave a cell a rounding error away from the bound that it moved to.
+        rounding = 1e-15 * (np.abs(unmoved) + np.abs(shifts))
+        moved = np.where((shifts < 0) & (moved <= lower + rounding), lower, moved)
+        return np.where((shifts > 0) & (moved >= upper - rounding), upper, moved)
 
     def shift_moments(self) -> tuple[Array, Array]:
         return self._shifts.mean(axis=0), np.sqrt((self._shifts**2).mean(axis=0))

@@ -1,11 +1,15 @@
 """A Bayesian regression game, in the user's units."""
 
 from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
 
 from solvers.arrays import Array, Indices, Matrix, PerRow, take_rows
 from solvers.game.constraints import UNCONSTRAINED, Constraint
 from solvers.game.losses import LOSSES, SQUARED, Loss
+from solvers.game.moves import Moves
 from solvers.game.priors import Prior
+
+PriorUnits: TypeAlias = Literal["absolute", "relative", "reach"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +22,7 @@ class Game:
 
     X: Matrix  # (n, m) float64, dense or canonical CSR; never copied or written to
     y: Array  # (n,), coded ±1 if either loss is a margin loss
-    target: Array  # (n,), ±1 for an adversary with a margin loss
+    target: Array  # (n,), ±1 for an adversary with a margin loss, and for up or down
     prior: Prior
     learner_loss: Loss = SQUARED
     adversary: str = "squared"  # a key of `solvers.adversaries.ADVERSARIES`
@@ -30,7 +34,8 @@ class Game:
     feature_costs: float | Array = 1.0  # (m,); infinite where a feature is immutable
     constraint: Constraint | None = None
     share: float = 1.0
-    relative_prior: bool = False
+    prior_units: PriorUnits = "absolute"
+    moves: Moves | None = None  # None lets every feature take any value
     standardize: bool = False
     frequency_weights: bool = False  # whether standardising weighs the rows by learner_weights
 

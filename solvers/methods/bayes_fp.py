@@ -13,9 +13,9 @@ from solvers.game.losses import SQUARED
 from solvers.linalg.curvature import Curvature
 from solvers.method import Context, Method, Step, Steps
 from solvers.reduced.evaluator import Evaluation, Linearization
+from solvers.reduced.problem import SHARE_OF_TOLERANCE
 from solvers.scaled_game import ScaledGame
 from solvers.search.descent import newton_step
-from solvers.search.refine import SHARE_OF_TOLERANCE
 from solvers.settings import Settings
 
 _PAPER_ROUNDS = 20

@@ -11,12 +11,14 @@ from solvers.arrays import Array
 from solvers.method import Context, Method, Report, Step, Steps, without_reports
 from solvers.methods import path
 from solvers.methods.compressed import Estimate, Search, in_fewest_columns
+from solvers.methods.many_corners import search_many_corners
 from solvers.outcome import Notice
 from solvers.reduced.evaluator import Evaluation, Objective
 from solvers.reduced.squared import SquaredEvaluator
 from solvers.search.corners import descend_corners
 from solvers.search.descent import cost_noise, descend, last
 from solvers.search.newton import polish
+from solvers.search.ordinary import fit_without_movable
 from solvers.search.refine import refine
 from solvers.search.sphere import SphereSearch, proves_global
 
@@ -29,6 +31,8 @@ _USUAL_STARTS, _STARTS_ON_LARGE_DATA, _LARGE_CELLS = 8, 3, 1_000_000
 
 
 def _steps(context: Context) -> Steps:
+    if context.reduced.many_corners:
+        return (yield from search_many_corners(context))
     found = yield from in_fewest_columns(context, _search, spare=True)
     if found.unbounded:
         return "diverged"
@@ -148,7 +152,7 @@ def _descend(
     nonsmooth, scaled = context.reduced.nonsmooth, context.scaled
     # A continuous prior smooths the corners away, and leaves curvature that the Hessian misses.
     smoothed = fine and nonsmooth and scaled.distribution.continuous
-    patience = 8 if nonsmooth and not smoothed else 60
+    patience = 8 if (nonsmooth and not smoothed) or context.reduced.cone else 60
     return descend(objective, point, goal, steps=steps, patience=patience, secants=smoothed)
 
 
@@ -156,6 +160,8 @@ def _converge(
     context: Context, objective: Objective, point: Evaluation, goal: float
 ) -> Generator[Evaluation, None, Evaluation]:
     point = yield from _descend(context, objective, point, goal, steps=300, fine=True)
+    if point.residual > goal and context.reduced.cone:
+        point = yield from _try_the_tip(context, objective, point, goal)
     if point.residual > goal:
         root = last(polish(objective, point, goal, steps=8), point)
         if root.residual < point.residual and root.cost <= point.cost + 100 * cost_noise(point):
@@ -164,6 +170,22 @@ def _converge(
     if point.residual > goal and context.reduced.nonsmooth:
         steps = 400 + 40 * min(len(point.theta), 100)
         point = yield from descend_corners(objective, point, context.settings.tolerance, steps)
+    return point
+
+
+def _try_the_tip(
+    context: Context, objective: Objective, point: Evaluation, goal: float
+) -> Generator[Evaluation, None, Evaluation]:
+    """Newton's method stalls near the tip of a cone, whether or not the optimum lies there."""
+    scaled = context.scaled
+    found = objective(fit_without_movable(scaled))
+    if found.residual > goal:
+        way = -scaled.inverse_costs * found.gradient
+        way *= 1e-3 * abs(way @ found.gradient) / scaled.metric.norm(way) ** 2
+        start = objective(scaled.project(found.theta + way))
+        found = last(_descend(context, objective, start, goal, steps=300, fine=True), start)
+    point = _better(point, found)
+    yield point
     return point
 
 

@@ -17,12 +17,13 @@ from solvers.method import Context, Method, Report, Step, Steps, Update, without
 from solvers.methods.compressed import Estimate, Search, in_fewest_columns
 from solvers.outcome import Notice
 from solvers.reduced.evaluator import Evaluation, Linearization, Objective
+from solvers.reduced.problem import SHARE_OF_TOLERANCE
 from solvers.search.continuation import LONGEST_STEP, Homotopy, PathFollower
 from solvers.search.descent import descend, last
 from solvers.search.gap import closes_gap, gap_against_response
 from solvers.search.newton import polish
 from solvers.search.ordinary import least_among_equals, ordinary_fit
-from solvers.search.refine import SHARE_OF_TOLERANCE, refine
+from solvers.search.refine import refine
 from solvers.search.starts import scattered_starts
 
 _PATH_LOST = Notice(

@@ -2,17 +2,22 @@
 
 from abc import ABC, abstractmethod
 from copy import copy
+from collections import defaultdict, deque
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.outcome import Notice
 from solvers.reduced.evaluator import Evaluation, Evaluator, Goal, Objective
 from solvers.reduced.squared import SquaredData
 from solvers.scaled_game import ScaledGame
 
 FINEST_LEVEL = 8
+MOST_VISITS = 200
+# The residual and the quadrature each get this share of the tolerance.
+SHARE_OF_TOLERANCE = 0.1
 
 
 class Integrated(NamedTuple):
@@ -21,11 +26,28 @@ class Integrated(NamedTuple):
     error: float
 
 
+class Visit(NamedTuple):
+    """What is kept of an evaluation."""
+
+    theta: Array
+    cost: float
+    gradient: Array
+
+    @classmethod
+    def of(cls, point: Evaluation) -> "Visit":
+        return cls(point.theta, point.cost, point.gradient)
+
+
 class ReducedProblem(ABC):
     """The learner's problem with the adversary's best response put in. Each adversary has one."""
 
     # Whether the response has corners, as a function of θ or of c.
     nonsmooth = False
+    # Whether there are too many of them to find one by one, and evaluations have a rough Hessian.
+    # Then the quadrature is held to the cost alone, and the certificate mixes nearby gradients.
+    many_corners = False
+    # Whether the cost has the tip of a cone where the movable weights are all 0.
+    cone = False
     # Whether the leader's cost is known to be convex, so that a stationary point is the optimum.
     convex = False
     # Whether the response stays the same when columns of equal cost are rotated or empty ones go.
@@ -37,6 +59,7 @@ class ReducedProblem(ABC):
         self._evaluators: dict[tuple[int, bool], Evaluator] = {}
         self._hurried = False
         self._last: dict[tuple[Goal, int], Evaluation] = {}
+        self._visits: dict[int, deque[Visit]] = defaultdict(lambda: deque(maxlen=MOST_VISITS))
 
     @abstractmethod
     def make_evaluator(self, level: int, coarse: bool) -> Evaluator:
@@ -65,6 +88,24 @@ class ReducedProblem(ABC):
         return self.scaled.distribution.continuous
 
     @property
+    def blur(self) -> float:
+        """The share of its value over which an atom is spread at this level, if it has to be."""
+        return 0.0
+
+    @property
+    def visits(self) -> list[Visit]:
+        """With `many_corners`, the latest points at which `objective` was called at this level."""
+        return list(self._visits[self.level])
+
+    def notices(self) -> list[Notice]:
+        """What the evaluations so far give cause to warn of."""
+        return []
+
+    def integration_target(self, tolerance: float) -> float:
+        """Where it is cheap, costs and transforms stay accurate when the tolerance is loose."""
+        return tolerance / 3 if self.many_corners else SHARE_OF_TOLERANCE * min(tolerance, 1e-6)
+
+    @property
     def coarse(self) -> Evaluator:
         """Quick and good to a few digits, for finding the way."""
         cheap = self.squared is not None
@@ -87,7 +128,9 @@ class ReducedProblem(ABC):
         while True:
             finer = self._point(theta, goal, self.level + 1)
             error = finer.relative(finer.gradient - point.gradient)
-            if finer.cost > 0:
+            if self.many_corners:
+                error = max(self.blur, abs(finer.cost - point.cost) / (finer.cost or 1))
+            elif finer.cost > 0:
                 error = max(error, abs(finer.cost - point.cost) / max(finer.cost, finer.size**2))
             only_rounding = errors[-2] / 4 < error < 1e-7
             finest = self._hurried or self.level + 1 >= FINEST_LEVEL
@@ -101,6 +144,8 @@ class ReducedProblem(ABC):
         last = self._last.get((goal, level))
         if last is None or last.theta is not theta:
             last = self._last[goal, level] = self._evaluator(level, self._hurried).at(theta, goal)
+            if self.many_corners and last.residual < np.inf:
+                self._visits[level].append(Visit.of(last))
         return last
 
     def _evaluator(self, level: int, coarse: bool) -> Evaluator:

@@ -149,6 +149,15 @@ class RankOneEvaluator:
         cost, error = float(costs.sum()), float(errors.mean())
         return AttackSummary(cost, error, scores, after, amounts, chances=chances)
 
+    def amount_moments(self, scores: Array, rho: float) -> Array:
+        """(2, n): the mean and the mean square of each row's amount."""
+
+        def integrand(part: _Response) -> list[Array]:
+            amount = np.broadcast_to(part.reaction.amount, part.reaction.score.shape)
+            return _means(part.mass, [amount, amount**2])
+
+        return self._expect(integrand, scores, rho, 1.0)
+
     def _assemble(self, theta: Array, v: Array, means: _Terms, follows: bool) -> Evaluation:
         scaled, design, weights = self._scaled, self._scaled.design, self._scaled.row_weights
         along_v = weighted_sum(weights, means.h)
@@ -199,23 +208,27 @@ class RankOneEvaluator:
     def _responses(
         self, parts: list[_Rows], scores: Array, rho: float, tau: float
     ) -> Iterator[_Response]:
-        loss = self._scaled.game.adversary_loss
         for rows in parts:
             checkpoint()
             start = scores[rows.where]
-            cuts = self._cuts(start, rho, rows) / tau if self._split else None
+            cuts = self._cuts(start, rho, rows.y, rows.target) / tau if self._split else None
             c, mass = rows.distribution.nodes(self._level, cuts)
             c = c * tau
-            yield _Response(rows, c, mass, react(loss, start, rho, c, rows.target, self._budget))
+            yield _Response(rows, c, mass, self._react(start, rho, c, rows.target))
 
-    def _cuts(self, start: Array, rho: float, rows: _Rows) -> Array:
+    def _react(self, start: Array, rho: float, c: Array, target: Array) -> Reaction:
+        """An adversary without a smooth loss overrides this, `_cuts` and `summary`."""
+        return react(self._scaled.game.adversary_loss, start, rho, c, target, self._budget)
+
+    def _cuts(self, start: Array, rho: float, y: Array, target: Array) -> Array:
+        """(B, r) values of c at which the integrands have kinks."""
         game = self._scaled.game
-        cuts = self._crossings(start, rho, kink_scores(game, rows.y, rows.target), rows.target)
+        cuts = self._crossings(start, rho, kink_scores(game, y, target), target)
         if self._budget == np.inf:
             return cuts
-        sign = np.sign(game.adversary_loss.derivatives(start, rows.target)[0])
+        sign = np.sign(game.adversary_loss.derivatives(start, target)[0])
         most = sign * self._budget / np.sqrt(rho)
-        spent = c_for_amount(game.adversary_loss, most, start - most * rho, rows.target)
+        spent = c_for_amount(game.adversary_loss, most, start - most * rho, target)
         return np.vstack([cuts, spent])
 
     def _crossings(self, start: Array, rho: float, scores: Array, target: Array) -> Array:

@@ -25,8 +25,10 @@ class Units(NamedTuple):
 
     def fix_prior(self, game: Game) -> Game:
         """The game with its prior in absolute units, which no later fit can change."""
+        if not adversary_of(game).prior_scales.get(game.prior_units):
+            return game
         weights = game.adversary_weights * self.prior_scale
-        return replace(game, adversary_weights=weights, relative_prior=False)
+        return replace(game, adversary_weights=weights, prior_units="absolute")
 
 
 def learn_units(training: Game) -> tuple[Units, list[Notice]]:

@@ -59,7 +59,7 @@ def _look_around(
     for _ in range(4 * min(len(point.theta), _MOST_PIECES) + 20):
         checkpoint()
         offsets = np.zeros(len(thetas))
-        mix, shares = _least_mix(metric.solve, np.array(gradients), offsets, _normal(point))
+        mix, shares = least_mix(metric.solve, np.array(gradients), offsets, _normal(point))
         thetas, gradients = list(compress(thetas, shares)), list(compress(gradients, shares))
         idle = idle + 1 if point.relative(mix) > 0.999 * best else 0
         best = min(best, point.relative(mix))
@@ -82,7 +82,7 @@ def descend_corners(
         solve = _solver(point, hessian, multiplier)
         gradients, offsets = _carried(point, pieces, multiplier)
         normal = _normal(point)
-        mix, shares = _least_mix(solve, gradients, caution * offsets, normal)
+        mix, shares = least_mix(solve, gradients, caution * offsets, normal)
         if normal is not None:
             multiplier = max(0.0, float((mix - shares @ gradients) @ normal / (normal @ normal)))
         if hessian is not None:
@@ -159,7 +159,7 @@ def _normal(point: Evaluation) -> Array | None:
     return scaled.is_weight * point.theta if scaled.on_boundary(point.theta) else None
 
 
-def _least_mix(
+def least_mix(
     solve: Callable[[Array], Array], gradients: Array, offsets: Array, normal: Array | None
 ) -> tuple[Array, Array]:
     """The mix of gradients, plus any of `normal`, of least ½ mix·solve(mix) + shares·offsets."""

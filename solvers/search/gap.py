@@ -15,6 +15,7 @@ from solvers.reduced.blocks import RowBlocks, ShowsRows
 from solvers.reduced.evaluator import Evaluation, Evaluator, Objective
 from solvers.reduced.fixed import quadratic_objective
 from solvers.search.descent import cost_noise, descend, newton_step
+from solvers.search.quasi_newton import descend_rough
 from solvers.search.refit import COLLINEAR, PARTED, refit_saving
 
 # A saving below this share of the cost is found to rounding by one Newton step.
@@ -37,6 +38,24 @@ def gap_against_response(
         seconds,
     )
     return gap, share_of_cost(gap, point)
+
+
+def rough_gap(
+    evaluator: Evaluator, theta: Array, tolerance: float, seconds: float | None = None
+) -> tuple[float, float]:
+    """The same for an evaluator whose Hessian is rough. Out of time, it is the whole cost."""
+    objective = evaluator.against_response_to(theta)
+    start = objective(theta)
+
+    def saving() -> float:
+        steps = descend_rough(objective, start, tolerance, 100)
+        return start.cost - min([start.cost, *(step.point.cost for step in steps)])
+
+    gap = saving() if seconds is None else start.cost
+    if seconds is not None:
+        with suppress(OutOfTime), allowing(seconds):
+            gap = saving()
+    return gap, share_of_cost(gap, start)
 
 
 def learner_gap(

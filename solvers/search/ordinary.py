@@ -38,6 +38,14 @@ def ordinary_fit(scaled: ScaledGame, goal: float, label_sums: Array | None = Non
     return _without_rounding(scaled, least_among_equals(scaled, point.theta, scaled.is_weight))
 
 
+def fit_without_movable(scaled: ScaledGame) -> Array:
+    """The ordinary fit with no weight on anything that can move."""
+    movable = scaled.inverse_costs > 0
+    stiff = scaled.with_l2(scaled.game.l2)
+    stiff.penalty = np.where(movable, 1e13 * scaled.metric.diagonal, scaled.penalty)
+    return np.where(movable, 0.0, ordinary_fit(stiff, 1e-12))
+
+
 def least_among_equals(scaled: ScaledGame, theta: Array, weights: Array) -> Array:
     """The θ with the same scores and penalty, in the ball, that has the least Σ weights · θ²."""
     metric = scaled.metric

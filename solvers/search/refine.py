@@ -5,25 +5,17 @@ from typing import TypeAlias
 
 from solvers.arrays import Array
 from solvers.reduced.evaluator import Evaluation, Goal, Objective
-from solvers.reduced.problem import ReducedProblem
+from solvers.reduced.problem import SHARE_OF_TOLERANCE, ReducedProblem
 
 Improver: TypeAlias = Callable[
     [Objective, Evaluation, float], Generator[Evaluation, None, Evaluation]
 ]
 
-# The residual and the quadrature each get this share of the tolerance.
-SHARE_OF_TOLERANCE = 0.1
-
-
-def integration_target(tolerance: float) -> float:
-    """Costs and transforms stay accurate when the tolerance is loose."""
-    return SHARE_OF_TOLERANCE * min(tolerance, 1e-6)
-
 
 def refine(
     reduced: ReducedProblem, goal: Goal, theta: Array, tolerance: float, improve: Improver
 ) -> Generator[Evaluation, None, Evaluation]:
-    objective, target = reduced.objective(goal), integration_target(tolerance)
+    objective, target = reduced.objective(goal), reduced.integration_target(tolerance)
     point = objective(theta)
     while True:
         level = reduced.level

@@ -52,7 +52,7 @@ def test_hard_games_of_the_sweep(name):
 @pytest.mark.parametrize("radius", [None, 0.3])
 def test_every_option_at_once(constraint, radius):
     game = rich_game("logistic", constraint=CONSTRAINTS[constraint], learner_radius=radius)
-    result = certified(replace(game, standardize=True, relative_prior=True))
+    result = certified(replace(game, standardize=True, prior_units="relative"))
     if radius:
         assert np.linalg.norm(result.model.weights * game.X.std(0)) == pytest.approx(radius)
 

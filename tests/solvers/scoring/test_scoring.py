@@ -143,7 +143,7 @@ def test_many_draws_approach_the_quadrature_for_row_priors_and_a_share(constrain
         share=0.6,
         constraint=constraint,
         standardize=True,
-        relative_prior=True,
+        prior_units="relative",
     )
     game = replace(game, target=-3 * game.y)
     result = solve(game, Settings(method="ridge"))
@@ -173,7 +173,7 @@ def test_memory_does_not_grow_with_the_draws(constraint):
 @pytest.mark.parametrize("to_matrix", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("constraint", CONSTRAINTS, ids=lambda each: type(each).__name__)
 def test_the_test_parts_equilibrium_is_played_in_the_training_parts_units(constraint, to_matrix):
-    fields = {"standardize": True, "relative_prior": True, "prior": Point(1.0)}
+    fields = {"standardize": True, "prior_units": "relative", "prior": Point(1.0)}
     training = make_game(seed=1, constraint=constraint, **fields)
     test = make_game(20, seed=2, constraint=constraint, **fields)
     mean, deviation = training.X.mean(axis=0), training.X.std(axis=0)
@@ -196,14 +196,14 @@ def test_the_test_parts_equilibrium_is_played_in_the_training_parts_units(constr
 
 
 def test_a_fixed_prior_gives_the_same_model_as_the_relative_one():
-    game = make_game(standardize=True, relative_prior=True)
+    game = make_game(standardize=True, prior_units="relative")
     units = learn_units(game)[0]
     relative, fixed = (solve(each, Settings()) for each in (game, units.fix_prior(game)))
     assert_allclose(fixed.model.weights, relative.model.weights, rtol=1e-7)
 
 
 def test_the_gap_of_a_model_is_the_certificates():
-    game = make_game(standardize=True, relative_prior=True)
+    game = make_game(standardize=True, prior_units="relative")
     result = solve(game, Settings(method="ridge"))
     assert result.certificate.nash_gap > 0.01
     assert_allclose(nash_gap(game, result.model, 1e-9), result.certificate.nash_gap)

@@ -25,7 +25,7 @@ def classifier(n=60, loss="logistic", coarse=False, **fields):
     X = rng.standard_normal((n, 3))
     y = np.where(X @ [1, -1, 0.5] + rng.standard_normal(n) > 0.8, 1.0, -1.0)
     X = X.round() if coarse else X
-    fields = {"prior": ATOMS, "share": 0.6, "relative_prior": True, "adversary": loss} | fields
+    fields = {"prior": ATOMS, "share": 0.6, "prior_units": "relative", "adversary": loss} | fields
     fields.setdefault("adversary_weights", np.where(y > 0, 1.0, 0.2 * (not coarse)))
     return Game(X, y, -np.ones(n), learner_loss=LOSSES[loss], intercept=True, **fields)
 

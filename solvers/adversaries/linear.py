@@ -1,0 +1,184 @@
+"""The adversary to which each unit of score is worth c. It wants more, or less, and uses no label."""
+
+from collections.abc import Iterable, Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from solvers.adversaries.cheat import Cheat, CheatProblem
+from solvers.arrays import Array
+from solvers.errors import InvalidGame
+from solvers.game.cells import linear_cells
+from solvers.game.distribution import Distribution
+from solvers.game.game import Game
+from solvers.game.losses import SQUARED
+from solvers.game.priors import Finite
+from solvers.reduced.evaluator import AttackSummary
+from solvers.reduced.limited import Integrator
+from solvers.reduced.rank_one import RankOneEvaluator
+from solvers.response import options as columns
+from solvers.response.options import PLAIN, Block, MoveSet, Sums, has_limits
+from solvers.response.reaction import Reaction
+from solvers.scaled_game import ScaledGame
+
+# Against an atom, the cost jumps where a switch begins to pay. The search sees each jump as a ramp,
+# by spreading the atom over this share of its value, and a tenth of that with each level.
+_FIRST_BLUR = 0.1
+
+
+class Linear(Cheat):
+    name = "linear"
+    margin = False
+    prior_scales: ClassVar = {"absolute": None, "reach": lambda rho: 2 / rho**0.5}
+
+    def check(self, game: Game) -> None:
+        if game.moves is not None and game.feasible_set.row_budget < np.inf:
+            raise InvalidGame(
+                "constraint",
+                "With valid moves or one-way columns, the linear adversary decides on each column "
+                "by itself, so it takes no budget. Remove it, or use a box.",
+            )
+        super().check(game)
+
+    def reduce(self, scaled: ScaledGame) -> "LinearProblem":
+        return LinearProblem(scaled)
+
+    def score_changes(
+        self, scaled: ScaledGame, theta: Array, draws: Iterable[Array], effects: Array
+    ) -> Iterator[Array]:
+        if not has_limits(scaled.game):
+            along_v, rho = effects @ (scaled.inverse_costs * theta), scaled.rho(theta)
+            for c in draws:
+                amounts = np.minimum(c / 2, _largest_amount(scaled.game, rho))
+                yield along_v[:, None, None] * (scaled.game.target * amounts)
+            return
+
+        from solvers.response.kernels import paying_gains
+
+        move_set = MoveSet(scaled)
+        for c in draws:
+            changes = np.zeros((len(effects), *c.shape))
+            for effect, change in zip(effects, changes, strict=True):
+                for block in move_set.blocks(theta, effect):
+                    amounts = np.ascontiguousarray(c[:, block.rows].T / 2)
+                    paying_gains(block.options, amounts, amounts)
+                    change[:, block.rows] = amounts.T
+            yield changes
+
+
+class LinearProblem(CheatProblem):
+    following = 2.0
+
+    def __init__(self, scaled: ScaledGame) -> None:
+        super().__init__(scaled)
+        game = scaled.game
+        unbounded = not self.many_corners and game.feasible_set.row_budget == np.inf
+        self._by_moments = unbounded and game.learner_loss is SQUARED
+        self._blurred = self.switches and not scaled.distribution.continuous
+        self.nonsmooth = not unbounded and not self.many_corners
+        known = game.prior.atom_count == 1 and game.share == 1
+        self.convex = unbounded and (
+            self.only_the_unwanted_cheat() or (self.all_alike() and (self._by_moments or known))
+        )
+
+    @property
+    def approximate(self) -> bool:
+        return self._blurred or (super().approximate and not self._by_moments)
+
+    @property
+    def blur(self) -> float:
+        return self._blur(self.level)
+
+    def free_evaluator(self, level: int, coarse: bool) -> "_FreeEvaluator":
+        scaled = self.scaled
+        if self._by_moments:
+            return _FreeEvaluator(scaled.with_distribution(_two_points(scaled)), 0, False, None)
+        kinked = self.nonsmooth or bool(scaled.game.learner_loss.kinks)
+        groups = None if self.nonsmooth else self.table_groups
+        return _FreeEvaluator(scaled, level, kinked and not coarse, groups)
+
+    def integrator(self, level: int, blurred: bool = True) -> Integrator:
+        from solvers.response.kernels import paying_moves
+
+        (first, group), y = self.move_set.groups, self.scaled.game.y
+        amounts = self.scaled.distribution.take(first).scaled(0.5)
+        cells = np.stack(linear_cells(amounts, level, len(first), blurred * self._blur(level)), -1)
+
+        def integrate(block: Block, kind: int, follows: bool) -> Sums:
+            sums, rows = block.empty_sums(), block.rows
+            paying_moves(block.options, cells, group[rows], kind, y[rows], follows, sums)
+            return sums
+
+        return integrate
+
+    def limited_summary(self, theta: Array, level: int) -> AttackSummary:
+        """The adversary's cost is the effort that rows spend."""
+        scaled, move_set = self.scaled, self.move_set
+        design, game, share = scaled.design, scaled.game, scaled.distribution.share
+        integrate, scores = self.integrator(level + 2, blurred=False), design.scores(theta)
+        squares = (1 - share * move_set.cheats) * (scores - game.y) ** 2
+        effort, shifts, flips_at = 0.0, np.zeros((design.n, design.p)), np.full(design.n, np.inf)
+        for block in move_set.blocks(theta):
+            sums, rows = integrate(block, PLAIN, False), block.rows
+            shifts[rows] = share * move_set.shifts(
+                block, sums.inside + sums.at_bound, sums.switched
+            )
+            squares[rows] += share * sums.rows[:, columns.LOSS]
+            flips_at[rows] = 2 * sums.rows[:, columns.CROSSING]
+            effort += share * sums.rows[:, columns.EFFORT].sum()
+        after = scores + shifts @ theta
+        summary = AttackSummary(effort, float(squares.mean()), scores, after, shifts=shifts)
+        return _with_chances(scaled, summary, flips_at)
+
+    def _blur(self, level: int) -> float:
+        return _FIRST_BLUR * 0.1**level if self._blurred else 0.0
+
+
+class _FreeEvaluator(RankOneEvaluator):
+    def summary(self, theta: Array) -> AttackSummary:
+        scaled, game = self._scaled, self._scaled.game
+        scores, rho = scaled.design.scores(theta), scaled.rho(theta)
+        amounts, squares = self.amount_moments(scores, rho)
+        misses = scores - game.y
+        error = float(np.mean(misses**2 - 2 * rho * misses * amounts + rho**2 * squares))
+        effort = rho * float(squares.sum())
+        summary = AttackSummary(effort, error, scores, scores - rho * amounts, amounts)
+        return _with_chances(scaled, summary, self._c_to(scores, rho, 0 * scores, game.target))
+
+    def _react(self, start: Array, rho: float, c: Array, target: Array) -> Reaction:
+        most, zero = _largest_amount(self._scaled.game, rho), np.zeros(())
+        amount = -target * np.minimum(c / 2, most)
+        capped = None if most == np.inf else c / 2 > most
+        return Reaction(start - amount * rho, amount, np.ones(()), zero, zero, zero, capped)
+
+    def _cuts(self, start: Array, rho: float, y: Array, target: Array) -> Array:
+        game = self._scaled.game
+        kinks = self._c_to(start, rho, np.outer(game.learner_loss.kinks, y), target)
+        return np.vstack([kinks, np.full(len(y), 2 * _largest_amount(game, rho))])
+
+    def _c_to(self, start: Array, rho: float, scores: Array, target: Array) -> Array:
+        amount = target * (scores - start) / rho
+        reached = (amount >= 0) & (amount < _largest_amount(self._scaled.game, rho))
+        return np.where(reached, 2 * amount, np.inf)
+
+
+def _largest_amount(game: Game, rho: float) -> float:
+    return float(game.feasible_set.row_budget / np.sqrt(rho)) if rho > 0 else np.inf
+
+
+def _two_points(scaled: ScaledGame) -> Distribution:
+    """Squared losses see only the mean and the variance of c, which these two values have."""
+    mean, variance = scaled.distribution.moments()
+    atoms = np.array([mean - np.sqrt(variance), mean + np.sqrt(variance)])
+    return Distribution(Finite(atoms, np.full(2, 0.5)))
+
+
+def _with_chances(scaled: ScaledGame, summary: AttackSummary, flips_at: Array) -> AttackSummary:
+    """Of a classifier. `flips_at` is the c beyond which each row has crossed the line."""
+    game, positive = scaled.game, summary.scores_before > 0
+    if not game.learner_loss.margin:
+        return summary
+    flips = np.where(positive == (game.target > 0), 0, scaled.distribution.chance_above(flips_at))
+    chances = np.where(positive, 1 - flips, flips)
+    error = float(np.where(game.y > 0, 1 - chances, chances).mean())
+    return summary._replace(error=error, chances=chances)

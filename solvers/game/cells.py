@@ -1,0 +1,115 @@
+"""Rules for expectations whose kinks differ from row to row, in panels of the normal score.
+
+The normal score of a draw is the standard normal quantile of its rank. Every level halves the
+panels and reaches further into the tails. Arrays have a row for each group of rows that are alike.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from solvers.arrays import Array
+from solvers.game.distribution import Distribution
+from solvers.game.priors import Continuous, Discrete
+
+
+class Nodes(NamedTuple):
+    values: Array  # (G, K), ascending
+    mass: Array
+
+
+class Cells(NamedTuple):
+    """A density that is linear within each cell. A cell of no width is an atom."""
+
+    left: Array  # (G, K)
+    right: Array
+    mass: Array
+    tilt: Array  # from −1, for a density that falls to 0 at the right, to 1
+
+
+def nodes_between(distribution: Distribution, level: int, cuts: Array) -> Nodes:
+    """For an integrand that jumps at `cuts` (B, G), and then rises like a square root."""
+    prior, groups = distribution.prior, cuts.shape[1]
+    if not isinstance(prior, Continuous):
+        return _atoms(distribution, groups)
+    grid = _edges(0, level)
+    at_cuts = ndtri(prior.cdf(cuts / distribution.weights)).clip(grid[0], grid[-1])
+    ends = np.vstack([np.broadcast_to(grid[:, None], (len(grid), groups)), at_cuts])
+    order = np.argsort(ends, axis=0, kind="stable")
+    ends = np.take_along_axis(ends, order, axis=0)
+    power = np.where(order[:-1] >= len(grid), 2.0, 1.0)[:, None]
+    points, weights = _gauss(2, 2**level)
+    scores = ends[:-1, None] + np.diff(ends, axis=0)[:, None] * points[:, None] ** power
+    density = weights[:, None] * points[:, None] ** (power - 1) * np.exp(-(scores**2) / 2)
+    mass = density * (_masses(ends) / density.sum(axis=1))[:, None]
+    scores, mass = scores.reshape(-1, groups), mass.reshape(-1, groups)
+    used = mass.any(axis=1)
+    return Nodes(*_by_group(groups, _quantiles(distribution, scores[used]), mass[used]))
+
+
+def linear_cells(distribution: Distribution, level: int, groups: int, blur: float = 0.0) -> Cells:
+    """Each cell has the prior's own mass and mean. An atom spreads over ± `blur` of its value."""
+    if not isinstance(distribution.prior, Continuous):
+        values, mass = _atoms(distribution, groups)
+        if not blur:
+            return Cells(values, values, mass, np.zeros_like(mass))
+        ones = np.ones_like(mass)
+        return Cells(
+            np.hstack([values * (1 - blur), values]),
+            np.hstack([values, values * (1 + blur)]),
+            np.hstack([mass, mass]) / 2,
+            np.hstack([ones, -ones]),
+        )
+    edges = _edges(level, 2 * level)[:, None]
+    points, weights = _gauss(4, 1)
+    scores = edges[:-1] + np.diff(edges, axis=0) * points
+    density = weights * np.exp(-(scores**2) / 2)
+    inside = _quantiles(distribution, scores.reshape(-1, 1)).reshape(*scores.shape, -1)
+    mean = np.einsum("kq,kqg->kg", density / density.sum(axis=1, keepdims=True), inside)
+    ends = _quantiles(distribution, edges)
+    # A linear density cannot put its mean in an outer third, so such a cell is cut short.
+    left = np.maximum(ends[:-1], ends[1:] - 3 * (ends[1:] - mean))
+    right = np.minimum(ends[1:], ends[:-1] + 3 * (mean - ends[:-1]))
+    right = np.maximum(left, right)
+    tilt = np.divide(
+        6 * mean - 3 * (left + right), right - left, out=np.zeros_like(mean), where=right > left
+    )
+    return Cells(*_by_group(groups, left, right, _masses(edges), tilt.clip(-1, 1)))
+
+
+def _edges(level: int, tails: int) -> Array:
+    low, high = -4 - min(tails, 4) // 2, 5 + min(tails, 12) // 2
+    return np.linspace(low, high, (high - low) * 2**level + 1)
+
+
+def _masses(ends: Array) -> Array:
+    """Of the panels between normal scores. The first and the last hold the tails as well."""
+    above = ndtr(-ends)
+    above[0], above[-1] = 1, 0
+    return np.asarray(-np.diff(above, axis=0))
+
+
+def _gauss(order: int, parts: int) -> tuple[Array, Array]:
+    """On [0, 1], divided into equal parts."""
+    points, weights = np.polynomial.legendre.leggauss(order)
+    return (np.arange(parts)[:, None] + (points + 1) / 2).ravel() / parts, np.tile(weights, parts)
+
+
+def _quantiles(distribution: Distribution, scores: Array) -> Array:
+    prior, tail = distribution.prior, ndtr(-np.abs(scores))
+    assert isinstance(prior, Continuous)
+    values = np.where(scores < 0, prior.lower_quantile(tail), prior.upper_quantile(tail))
+    return np.asarray(values.clip(0, 1e150) * distribution.weights)
+
+
+def _atoms(distribution: Distribution, groups: int) -> Nodes:
+    assert isinstance(distribution.prior, Discrete)
+    atoms, probabilities = distribution.prior.support()
+    values, mass = _by_group(groups, atoms * distribution.weights, probabilities[:, None])
+    order = np.argsort(values, axis=1)
+    return Nodes(np.take_along_axis(values, order, 1), np.take_along_axis(mass, order, 1))
+
+
+def _by_group(groups: int, *arrays: Array) -> list[Array]:
+    return [np.array(np.broadcast_to(each.T, (groups, len(each))), order="C") for each in arrays]

@@ -1,0 +1,197 @@
+"""What each row could do to sway its score, and how to turn its choices into moved features."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.arrays import Array, Indices, chunks
+from solvers.clock import checkpoint
+from solvers.game.game import Game
+from solvers.game.moves import Moves
+from solvers.scaled_game import ScaledGame
+
+# With unequal prices, a row's sets of switches that no cheaper set beats are kept up to this many.
+MOST_SWITCH_SETS = 512
+# The kernels' number for each loss. With PLAIN, the sums are plain means and LOSS is squared.
+KINDS, PLAIN = {"squared": 0, "logistic": 1, "smooth_hinge": 2}, 3
+# The columns of `Sums.rows`. BEND is the loss's curvature, and CROSSING the a that changes a label.
+LOSS, SLOPE, SLOPE_SQUARED, BEND, BEND_GAIN, BEND_GAIN_SQUARED, GAIN, EFFORT = range(8)
+CROSSING, THINNED = 8, 9
+
+_BLOCK_CELLS, _MOST_KEPT_CELLS = 1 << 17, 30_000_000
+
+
+class Options(NamedTuple):
+    """Of r rows with q numbers and J switches. The moves answer one model and are judged by one."""
+
+    sign: float  # 1 if these rows want a higher score, and −1 for a lower one
+    slopes: Array  # (q,) the gain of a unit of each number
+    room: Array  # (r, q) how far it may go
+    gains: Array  # (r, J)
+    prices: Array  # (J,)
+    same_price: Indices  # (J,) the first switch with each one's price
+    judged_scores: Array  # (r,)
+    judged_slopes: Array
+    judged_gains: Array
+
+
+class Sums(NamedTuple):
+    """Expectations. Moves are weighted by the slope of the loss."""
+
+    rows: Array  # (r, 10)
+    inside: Array  # (r, q) the moves of numbers that stop short of their bound
+    at_bound: Array  # (r, q)
+    switched: Array  # (r, J)
+
+
+class Block(NamedTuple):
+    rows: Indices
+    options: Options
+    units: Array  # (q,) a unit of each number's move, in the scaled game's coordinates
+    jumps: Array  # (r, s) what switching does to each feature of the switches, likewise
+
+    def empty_sums(self) -> Sums:
+        room, gains = self.options.room, self.options.gains
+        shapes = (len(room), THINNED + 1), room.shape, room.shape, gains.shape
+        return Sums(*map(np.zeros, shapes))
+
+
+def has_limits(game: Game) -> bool:
+    """Whether rows do anything but move along v."""
+    return game.moves is not None or game.feasible_set.bounds_cells
+
+
+def switches_of(game: Game) -> list[range]:
+    """The features of each flag and each text column that can be switched."""
+    if game.moves is None:
+        return []
+    flags = [range(j, j + 1) for j in np.flatnonzero(game.moves.flags)]
+    costs = np.broadcast_to(game.feature_costs, game.X.shape[1])
+    spans = [*flags, *game.moves.categories]
+    return [span for span in spans if len(span) and costs[span.start] < np.inf]
+
+
+class MoveSet:
+    """The movable features of a game, as numbers and switches, and the rows that may cheat."""
+
+    def __init__(self, scaled: ScaledGame) -> None:
+        self.scaled = scaled
+        game, m = scaled.game, scaled.design.m
+        free = np.full(m, np.inf)
+        self.moves = moves = game.moves or Moves(-free, free, np.zeros(m), np.zeros(m, bool))
+        self._switches = switches_of(game)
+        self.prices = 1 / scaled.inverse_costs[[span.start for span in self._switches]]
+        _, first, price = np.unique(self.prices, return_index=True, return_inverse=True)
+        self._same_price = first[price]
+        self.switch_features = np.array([j for span in self._switches for j in span], np.intp)
+        widths = np.array([len(span) for span in self._switches], np.intp)
+        self._switch_of = np.repeat(np.arange(len(widths)), widths)
+        self._firsts = widths.cumsum() - widths
+        is_number = scaled.inverse_costs[:m] > 0
+        is_number[self.switch_features] = False
+        self.numbers = np.flatnonzero(is_number)
+        low, high = game.feasible_set.bounds
+        self.lower = np.where(np.isfinite(low) & ~moves.flags, low, moves.lower)
+        self.upper = np.where(np.isfinite(high) & ~moves.flags, high, moves.upper)
+        self.cheats = np.broadcast_to(scaled.distribution.weights, scaled.design.n) > 0
+        self._kept: dict[int, tuple[Array, Array]] = {}
+
+    def blocks(self, theta: Array, judge: Array | None = None) -> Iterator[Block]:
+        """The options against θ. `judge` is the model that scores the moved rows, if another."""
+        design, numbers, features = self.scaled.design, self.numbers, self.switch_features
+        judge = theta if judge is None else judge
+        scores, roots = design.scores(judge), np.sqrt(self.scaled.inverse_costs[numbers])
+        for index, (sign, rows) in enumerate(self._parts):
+            checkpoint()
+            values, categories = self._values(index, rows)
+            way = self._ways(sign * theta)
+            units = way[numbers] * roots
+            edge = np.where(way > 0, self.upper, self.lower)[numbers]
+            room = (edge - values) * (np.where(units, units, 1) * design.spread[numbers]) ** -1
+            jumps = (self.destinations(sign * theta) - categories) / design.spread[features]
+            gains, slopes = self._gains(jumps, sign * theta), sign * theta[numbers] * units
+            options = Options(
+                sign,
+                slopes,
+                np.maximum(room, 0, out=room),
+                # A flag that would have to go the forbidden way stays.
+                gains * (way[features[self._firsts]] != 0) if self._has_one_way_flags else gains,
+                self.prices,
+                self._same_price,
+                scores[rows],
+                sign * judge[numbers] * units,
+                gains if judge is theta else self._gains(jumps, sign * judge),
+            )
+            yield Block(rows, options, units, jumps)
+
+    def destinations(self, worth: Array) -> Array:
+        """(s,) the switches' features once each is switched to the value of most worth."""
+        features = self.switch_features
+        worth = worth[features] / self.scaled.design.spread[features]
+        best = np.lexsort((-worth, self._switch_of))[self._firsts]
+        indicators = np.zeros(len(features))
+        indicators[best] = 1
+        flips = np.where(worth > 0, self.upper[features], self.lower[features])
+        return np.where(self.moves.flags[features], flips, indicators)
+
+    def shifts(self, block: Block, numbers: Array, switched: Array) -> Array:
+        """(r, p) moves in the scaled game's coordinates."""
+        shifts = np.zeros((len(block.rows), self.scaled.design.p))
+        shifts[:, self.numbers] = numbers * block.units
+        shifts[:, self.switch_features] = switched[:, self._switch_of] * block.jumps
+        return shifts
+
+    def total_shift(self, block: Block, numbers: Array, switched: Array, weights: Array) -> Array:
+        """weights · shifts."""
+        total = np.zeros(self.scaled.design.p)
+        total[self.numbers] = weights @ numbers * block.units
+        total[self.switch_features] = weights @ (switched[:, self._switch_of] * block.jumps)
+        return total
+
+    @cached_property
+    def groups(self) -> tuple[Indices, Indices]:
+        """One cheating row for each distinct prior, and each row's place among those."""
+        rows, of_row = np.flatnonzero(self.cheats), np.zeros(len(self.cheats), np.intp)
+        if not (keys := self.scaled.distribution.row_parameters()):
+            return rows[:1], of_row
+        _, first, of_row[rows] = np.unique(
+            np.column_stack(keys)[rows], axis=0, return_index=True, return_inverse=True
+        )
+        return rows[first], of_row
+
+    def _ways(self, worth: Array) -> Array:
+        """(m,) the direction in which each feature would move; 0 where that is forbidden."""
+        way = np.where(worth[: self.scaled.design.m] > 0, 1.0, -1.0)
+        return np.where(way * self.moves.one_way < 0, 0.0, way)
+
+    def _gains(self, jumps: Array, worth: Array) -> Array:
+        gains = jumps * worth[self.switch_features]
+        if len(self._firsts) < len(self.switch_features):
+            gains = np.add.reduceat(gains, self._firsts, axis=1)
+        return np.ascontiguousarray(gains)
+
+    @cached_property
+    def _has_one_way_flags(self) -> bool:
+        return bool(self.moves.one_way[self.switch_features].any())
+
+    @cached_property
+    def _parts(self) -> list[tuple[float, Indices]]:
+        parts = []
+        for sign in (1.0, -1.0):
+            rows = np.flatnonzero(self.cheats & (self.scaled.game.target == sign))
+            width = len(self.numbers) + len(self.switch_features)
+            parts += [(sign, rows[part]) for part in chunks(len(rows), width + 10, _BLOCK_CELLS)]
+        return parts
+
+    def _values(self, index: int, rows: Indices) -> tuple[Array, Array]:
+        """The numbers and the switches' features of one part, in the user's units."""
+        if index in self._kept:
+            return self._kept[index]
+        design = self.scaled.design
+        dense = design.X[rows].toarray() if design.sparse else design.X[rows]
+        values = dense.take(self.numbers, axis=1), dense.take(self.switch_features, axis=1)
+        if design.n * design.m <= _MOST_KEPT_CELLS:
+            self._kept[index] = values
+        return values
