@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 Concept: TypeAlias = Literal["bayes_nash", "stackelberg"]
+PriorUnits: TypeAlias = Literal["absolute", "relative", "reach"]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from counterplay.games.labels import Labels, find_labels
 from counterplay.games.priors import build_prior
 from counterplay.games.rows import Rows
 from counterplay.games.sources import Sample, Source, open_source
-from counterplay.specs.fields import name_cell, pointer_to
+from counterplay.games.valid_moves import build_moves
+from counterplay.specs.fields import name_cell, pointer_to, show
 from counterplay.specs.spec import Solver, Spec
 from counterplay.specs.values import AT_LEAST_ZERO
 from counterplay.tables.table import Table, TextColumn
@@ -37,6 +38,7 @@ _POINTERS = {
     "learner_radius": "/learner/constraint",
     "feature_costs": "/adversary/feature_costs",
     "constraint": "/adversary/constraint",
+    "moves": "/adversary/moves",
     "share": "/adversary/share",
     "prior_units": "/adversary/prior_units",
     "standardize": "/standardize",
@@ -66,7 +68,10 @@ class Problem:
     def game_for(self, rows: Indices) -> Game:
         """The same game on other rows of the data, encoded as the training rows were."""
         game = _game_on(self.source.sample(rows), self.spec, self.source, self.labels)
-        return replace(game, feature_costs=self.game.feature_costs, constraint=self.game.constraint)
+        whole = self.game
+        return replace(
+            game, feature_costs=whole.feature_costs, constraint=whole.constraint, moves=whole.moves
+        )
 
     def rows_for(self, rows: Indices) -> Rows:
         """For working out further values on the rows of `game_for(rows)`."""
@@ -75,6 +80,11 @@ class Problem:
     def explain(self, error: InvalidGame) -> InvalidInput:
         """The solver's complaint, pointing into the spec."""
         pointer = _POINTERS.get(error.field, f"/solver/{error.field}")
+        if error.field == "moves" and self.spec.adversary.moves == "free":
+            pointer = "/adversary/one_way"
+        if error.feature is not None:
+            name = show(self.source.feature_names[error.feature])
+            return InvalidInput.at(pointer, f"{name}: {error.message}")
         if error.cell is None:
             return InvalidInput.at(pointer, error.message)
         row, feature = map(int, error.cell)
@@ -98,8 +108,11 @@ def build_problem(spec: Spec, table: Table | None = None, rows: Indices | None =
         _game_on(source.training, spec, source, labels),
         feature_costs=feature_costs(spec.adversary, source, notices),
         constraint=build_constraint(spec.adversary, source),
+        moves=build_moves(spec.adversary, source),
     )
     options = {name: getattr(spec.solver, name) for name in Solver.model_fields}
+    if "tolerance" not in spec.solver.model_fields_set:
+        options["tolerance"] = ADVERSARIES[game.adversary].tolerance(game)
     settings = Settings(equilibrium=spec.equilibrium, **options)
     return Problem(spec, source, labels, game, settings, notices)
 
@@ -120,11 +133,10 @@ def _game_on(sample: Sample, spec: Spec, source: Source, labels: Labels | None) 
     """All of the game but its rules for features, which are the same for any rows."""
     rows = _rows_of(sample, source, labels)
     learner, adversary = spec.learner, spec.adversary
-    margin = ADVERSARIES[spec.adversary_loss].margin
     return Game(
         X=sample.X,
         y=rows.y,
-        target=rows.target(adversary.target, "/adversary/target", is_label=margin),
+        target=rows.target(adversary.target, "/adversary/target", ADVERSARIES[spec.adversary_loss]),
         prior=build_prior(adversary.prior, rows, "/adversary/prior"),
         learner_loss=LOSSES[learner.loss],
         adversary=spec.adversary_loss,

@@ -11,7 +11,10 @@ from counterplay.specs.fields import Fault, name_cell, pointer_to, show, show_so
 from counterplay.specs.values import ByLabel, Floor, FromColumn, RowValue, Shift, Target
 from counterplay.tables.columns import Column, TextColumn
 from counterplay.tables.matching import as_number
+from solvers.adversaries.adversary import Adversary
 from solvers.arrays import Array, Indices, PerRow
+
+DIRECTIONS = {"higher": 1.0, "lower": -1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +37,14 @@ class Rows:
             return value
         return self._resolve(value, pointer, _number, lambda column: as_numbers(column, floor))
 
-    def target(self, value: Target, pointer: str, *, is_label: bool) -> Array:
-        """With `is_label`, even a number names one of the user's labels."""
+    def target(self, value: Target, pointer: str, adversary: Adversary) -> Array:
+        """Against a margin, even a number names one of the user's labels."""
+        is_label = adversary.margin
+        if adversary.directed:
+            return np.full(self.count, _direction(value, pointer, adversary.name))
+        if isinstance(value, str) and value in DIRECTIONS and self.labels is None:
+            detail = f"{show(value)} is a target of the linear adversary. Give a reach, set"
+            raise InvalidInput.at(pointer, f"{detail} adversary.loss to linear, or give a number.")
 
         def code_one(target: float | str) -> float:
             if isinstance(target, float) and not is_label:
@@ -153,6 +162,15 @@ def _numeric_label(label: str) -> float:
     if (number := as_number(label)) is None:
         raise Fault(f"The labels are numbers, so {show(label)} is not one of them.")
     return number
+
+
+def _direction(target: Target, pointer: str, adversary: str) -> float:
+    if isinstance(target, str) and target.casefold() in DIRECTIONS:
+        return DIRECTIONS[target.casefold()]
+    raise InvalidInput.at(
+        pointer,
+        f'The {adversary} adversary wants a "higher" or a "lower" score. Give one of those words.',
+    )
 
 
 def _number(value: float | str) -> float:

@@ -99,7 +99,7 @@ def _game(fitted: Fitted, request: AttackRequest, new: NewRows) -> Game:
     return Game(
         X=new.X,
         y=y,
-        target=rows.target(target, at["target"], is_label=kind.margin),
+        target=rows.target(target, at["target"], kind),
         prior=build_prior(prior, rows, at["prior"]),
         learner_loss=LOSSES[fitted.learner_loss],
         adversary=kind.name,
@@ -107,6 +107,7 @@ def _game(fitted: Fitted, request: AttackRequest, new: NewRows) -> Game:
         intercept=fitted.intercept,
         feature_costs=fitted.feature_costs,
         constraint=fitted.constraint,
+        moves=fitted.moves,
         share=adversary.share,
         prior_units=adversary.prior_units,
         standardize=fitted.standardize,

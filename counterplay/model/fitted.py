@@ -16,9 +16,11 @@ from counterplay.tables.names import pack_names, unpack_names
 from counterplay.tables.packing import require_version
 from solvers.arrays import Array, Matrix
 from solvers.game.constraints import Box, Budget, Constraint, MatrixBall
+from solvers.game.moves import Moves
 from solvers.outcome import Model, Notice, Strategy
 
 VERSION = 2
+_MOVES = ("lower", "upper", "one_way", "flags", "gap_flags")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Fitted:
     column_names: dict[str, str]  # of the columns that the spec names, by the field's pointer
     feature_costs: float | Array
     constraint: Constraint | None
+    moves: Moves | None
     intercept: bool
     standardize: bool
     strategy: Strategy | None
@@ -56,6 +59,10 @@ class Fitted:
         if self.constraint is not None:
             for name, value in self.constraint.feature_parameters().items():
                 _put(arrays, name, value)
+        if self.moves is not None:
+            arrays |= {f"moves_{name}": getattr(self.moves, name) for name in _MOVES}
+            spans = [(span.start, span.stop) for span in self.moves.categories]
+            arrays["moves_categories"] = np.array(spans, np.int64).reshape(-1)
         if self.strategy is not None:
             arrays.update(
                 matrices=self.strategy.matrices, probabilities=self.strategy.probabilities
@@ -105,6 +112,7 @@ class Fitted:
             column_names=document["column_names"],
             feature_costs=_get(arrays, "feature_costs"),
             constraint=_constraint(adversary, arrays),
+            moves=_moves(arrays),
             intercept=document["intercept"],
             standardize=document["standardize"],
             strategy=strategy,
@@ -129,3 +137,11 @@ def _constraint(adversary: Adversary, arrays: Mapping[str, Any]) -> Constraint |
     if given.type == "box":
         return Box(_get(arrays, "lower"), _get(arrays, "upper"))
     return Budget(given.radius) if given.type == "budget" else MatrixBall(given.radius)
+
+
+def _moves(arrays: Mapping[str, Any]) -> Moves | None:
+    if "moves_categories" not in arrays:
+        return None
+    spans = np.reshape(arrays["moves_categories"], (-1, 2)).tolist()
+    vectors: dict[str, Any] = {name: np.asarray(arrays[f"moves_{name}"]) for name in _MOVES}
+    return Moves(**vectors, categories=tuple(range(*span) for span in spans))

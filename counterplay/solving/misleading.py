@@ -95,7 +95,8 @@ def _all_are_content(problem: Problem, outcome: SolveResult) -> bool:
 
 
 def _moved_text_columns(problem: Problem, outcome: SolveResult) -> list[str]:
-    if (encoder := problem.source.encoder) is None or encoder.layout.is_plain:
+    encoder = problem.source.encoder
+    if encoder is None or encoder.layout.is_plain or problem.spec.adversary.moves == "valid":
         return []
     moved = outcome.manipulation > _LEAST_MOVE
     texts = (group for group in encoder.groups if group.kind == "category")

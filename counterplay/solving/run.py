@@ -60,6 +60,7 @@ def _fitted(problem: Problem, outcome: SolveResult) -> Fitted:
         column_names=problem.source.column_names,
         feature_costs=game.feature_costs,
         constraint=game.constraint,
+        moves=game.moves,
         intercept=game.intercept,
         standardize=game.standardize,
         strategy=outcome.strategy,

@@ -26,9 +26,10 @@ from counterplay.specs.values import (
     Reference,
     Target,
 )
-from solvers.settings import Concept
+from solvers.settings import Concept, PriorUnits
 
 LossName: TypeAlias = Literal["squared", "logistic", "smooth_hinge"]
+AdversaryName: TypeAlias = Literal[LossName, "step", "linear"]
 MethodName: TypeAlias = Literal[
     "auto", "path", "leader", "prg_ie", "pg_rbc", "bayes_fp", "bayes_adam", "nash_at_mean", "ridge"
 ]
@@ -176,13 +177,20 @@ class Box(Strict):
 class Adversary(Strict):
     """Minimises Σ row_weights · c · loss(score, target) + Σ feature_costs · change²."""
 
-    loss: LossName | None = Field(default=None, description="The learner's, if absent.")
-    target: Target = Field(description="The score, or the label, that each row would like.")
+    loss: AdversaryName | None = Field(
+        default=None,
+        description="step does just enough to pass, and linear gains c for each unit of score. "
+        "The others are losses of the score; the learner's, if absent.",
+    )
+    target: Target = Field(
+        description='The score, or the label, that each row would like; for linear, "higher" or '
+        '"lower".'
+    )
     prior: Prior = Field(description="The distribution of c, how much a row cares.")
-    prior_units: Literal["absolute", "relative"] = Field(
+    prior_units: PriorUnits = Field(
         default="absolute",
         description="With relative units and squared loss, c = 1 moves the ordinary model's score "
-        "halfway to the target.",
+        "halfway to the target. With reach, the prior is over how far a row will go.",
     )
     share: Annotated[float, Field(ge=0, le=1)] = Field(
         default=1.0, description="The probability that a row attacks at all."
@@ -197,13 +205,25 @@ class Adversary(Strict):
         default=[], description="Features that cannot move, by name or index."
     )
     constraint: Annotated[Budget | MatrixBall | Box, Field(discriminator="type")] | None = None
+    moves: Literal["free", "valid"] = Field(
+        default="free",
+        description="Valid moves switch whole categories, flip flags, and keep numbers in their "
+        "training range.",
+    )
+    one_way: dict[str, Literal["up", "down"]] = Field(
+        default={}, description="Columns that can move in one direction only."
+    )
 
 
 class Solver(Strict):
     """How to solve the game. An option of one method is refused by the others."""
 
     method: MethodName = "auto"
-    tolerance: Positive = Field(default=1e-9, description="On the certificate's residual.")
+    tolerance: Positive = Field(
+        default=1e-9,
+        description="On the certificate's residual. For step and linear with valid moves, "
+        "one-way columns or a box, the default is 1e-4.",
+    )
     max_iterations: Count | None = None
     time_limit: Positive | None = Field(default=None, description="In seconds.")
     seed: Index = 0
@@ -255,7 +275,7 @@ class Spec(Strict):
     solver: Solver = Solver()
 
     @property
-    def adversary_loss(self) -> LossName:
+    def adversary_loss(self) -> AdversaryName:
         return self.adversary.loss or self.learner.loss
 
     def extra_row_values(self) -> Iterator[tuple[str, Any]]:

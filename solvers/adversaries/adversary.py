@@ -6,11 +6,11 @@ from typing import ClassVar
 
 from solvers.adversaries.attacks import Attack, DenseAttack, RankOneAttack
 from solvers.arrays import Array
-from solvers.game.game import Game, PriorUnits
+from solvers.game.game import Game
 from solvers.reduced.evaluator import AttackSummary
 from solvers.reduced.problem import ReducedProblem
 from solvers.scaled_game import ScaledGame
-from solvers.settings import Concept, Settings
+from solvers.settings import Concept, PriorUnits, Settings
 
 
 class Adversary(ABC):
@@ -29,6 +29,7 @@ class Adversary(ABC):
         "absolute": None,
         "relative": lambda rho: 1 / rho,
     }
+    directed = False  # whether its targets are directions, ±1
     takes_moves = False  # whether it keeps to `Game.moves`
 
     def tolerance(self, game: Game) -> float:

@@ -1,4 +1,4 @@
-"""The adversary to which each unit of score is worth c. It wants more, or less, and uses no label."""
+"""The adversary to which each unit of score, up or down, is worth c. It uses no label."""
 
 from collections.abc import Iterable, Iterator
 from typing import ClassVar
@@ -29,6 +29,7 @@ _FIRST_BLUR = 0.1
 class Linear(Cheat):
     name = "linear"
     margin = False
+    directed = True
     prior_scales: ClassVar = {"absolute": None, "reach": lambda rho: 2 / rho**0.5}
 
     def check(self, game: Game) -> None:

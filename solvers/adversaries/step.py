@@ -1,7 +1,7 @@
 """The adversary that does just enough to pass, if that costs at most c, and otherwise stays.
 
-Moved rows pile up on the line, where a loss says nothing. So the learner's loss is taken at the best
-score within each row's reach √c, whose sign is the decision that the row gets.
+Moved rows pile up on the line, where a loss says nothing. So the learner's loss is taken at the
+best score within each row's reach √c, whose sign is the decision that the row gets.
 """
 
 from collections.abc import Iterable, Iterator

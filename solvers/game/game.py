@@ -1,15 +1,13 @@
 """A Bayesian regression game, in the user's units."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
 
 from solvers.arrays import Array, Indices, Matrix, PerRow, take_rows
 from solvers.game.constraints import UNCONSTRAINED, Constraint
 from solvers.game.losses import LOSSES, SQUARED, Loss
 from solvers.game.moves import Moves
 from solvers.game.priors import Prior
-
-PriorUnits: TypeAlias = Literal["absolute", "relative", "reach"]
+from solvers.settings import PriorUnits
 
 
 @dataclass(frozen=True, eq=False)

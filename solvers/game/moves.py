@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from solvers.arrays import Array, Mask
+import numpy as np
+
+from solvers.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,4 +16,16 @@ class Moves:
     upper: Array
     one_way: Array  # 1 where it may only rise, −1 where it may only fall, and otherwise 0
     flags: Mask  # numbers that flip between `lower` and `upper`, and take no value in between
+    # The feature that is 1 where this one's column is blank, or −1. Such a blank stays blank, and
+    # no row makes one: the indicator names itself here, and never moves.
+    gap_flags: Indices
     categories: tuple[range, ...] = ()  # the indicators of each text column, of which one is set
+
+    @classmethod
+    def free(cls, width: int) -> "Moves":
+        far = np.full(width, np.inf)
+        return cls(-far, far, np.zeros(width), np.zeros(width, bool), np.full(width, -1))
+
+    @property
+    def is_gap_flag(self) -> Mask:
+        return np.asarray(self.gap_flags == np.arange(len(self.gap_flags)))

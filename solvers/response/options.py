@@ -67,7 +67,7 @@ def switches_of(game: Game) -> list[range]:
     """The features of each flag and each text column that can be switched."""
     if game.moves is None:
         return []
-    flags = [range(j, j + 1) for j in np.flatnonzero(game.moves.flags)]
+    flags = [range(j, j + 1) for j in np.flatnonzero(game.moves.flags & ~game.moves.is_gap_flag)]
     costs = np.broadcast_to(game.feature_costs, game.X.shape[1])
     spans = [*flags, *game.moves.categories]
     return [span for span in spans if len(span) and costs[span.start] < np.inf]
@@ -79,8 +79,7 @@ class MoveSet:
     def __init__(self, scaled: ScaledGame) -> None:
         self.scaled = scaled
         game, m = scaled.game, scaled.design.m
-        free = np.full(m, np.inf)
-        self.moves = moves = game.moves or Moves(-free, free, np.zeros(m), np.zeros(m, bool))
+        self.moves = moves = game.moves or Moves.free(m)
         self._switches = switches_of(game)
         self.prices = 1 / scaled.inverse_costs[[span.start for span in self._switches]]
         _, first, price = np.unique(self.prices, return_index=True, return_inverse=True)
@@ -89,13 +88,14 @@ class MoveSet:
         widths = np.array([len(span) for span in self._switches], np.intp)
         self._switch_of = np.repeat(np.arange(len(widths)), widths)
         self._firsts = widths.cumsum() - widths
-        is_number = scaled.inverse_costs[:m] > 0
+        is_number = (scaled.inverse_costs[:m] > 0) & ~moves.is_gap_flag
         is_number[self.switch_features] = False
         self.numbers = np.flatnonzero(is_number)
         low, high = game.feasible_set.bounds
         self.lower = np.where(np.isfinite(low) & ~moves.flags, low, moves.lower)
         self.upper = np.where(np.isfinite(high) & ~moves.flags, high, moves.upper)
         self.cheats = np.broadcast_to(scaled.distribution.weights, scaled.design.n) > 0
+        self._has_blanks = bool((moves.gap_flags >= 0).any())
         self._kept: dict[int, tuple[Array, Array]] = {}
 
     def blocks(self, theta: Array, judge: Array | None = None) -> Iterator[Block]:
@@ -111,11 +111,13 @@ class MoveSet:
             edge = np.where(way > 0, self.upper, self.lower)[numbers]
             room = (edge - values) * (np.where(units, units, 1) * design.spread[numbers]) ** -1
             jumps = (self.destinations(sign * theta) - categories) / design.spread[features]
+            if self._has_blanks:
+                jumps = np.nan_to_num(jumps)
             gains, slopes = self._gains(jumps, sign * theta), sign * theta[numbers] * units
             options = Options(
                 sign,
                 slopes,
-                np.maximum(room, 0, out=room),
+                np.fmax(room, 0, out=room),
                 # A flag that would have to go the forbidden way stays.
                 gains * (way[features[self._firsts]] != 0) if self._has_one_way_flags else gains,
                 self.prices,
@@ -186,11 +188,14 @@ class MoveSet:
         return parts
 
     def _values(self, index: int, rows: Indices) -> tuple[Array, Array]:
-        """The numbers and the switches' features of one part, in the user's units."""
+        """The numbers and the switches' features of one part, in the user's units; NaN if blank."""
         if index in self._kept:
             return self._kept[index]
         design = self.scaled.design
         dense = design.X[rows].toarray() if design.sparse else design.X[rows]
+        if self._has_blanks:
+            flags = self.moves.gap_flags
+            dense = np.where((flags >= 0) & (dense[:, flags] > 0), np.nan, dense)
         values = dense.take(self.numbers, axis=1), dense.take(self.switch_features, axis=1)
         if design.n * design.m <= _MOST_KEPT_CELLS:
             self._kept[index] = values

@@ -40,7 +40,7 @@ def nearby_mix(point: Evaluation, visits: Sequence[Visit], tolerance: float) -> 
     misses = [0.0]
     for visit in recent:
         way = point.theta - visit.theta
-        miss = abs(point.cost - visit.cost - visit.gradient @ way)
+        miss = abs(point.cost - visit.cost - float(visit.gradient @ way))
         misses.append(max(miss, _DISTRUST * metric.norm(way) ** 2) / max(point.cost, 1e-300))
     near = np.array(misses) < 30 * tolerance
     shares = np.array(misses)[near]
@@ -120,7 +120,7 @@ class _InverseHessian:
 def _search_line(
     objective: Objective, point: Evaluation, step: Array, gradient: Array | None = None
 ) -> tuple[Evaluation, Evaluation | None]:
-    """A point that is no worse, and one at which the slope has flattened, to learn the bend from."""
+    """A point that is no worse, and one where the slope has flattened, to learn the bend from."""
     metric = point.scaled.metric
     longest = 3 * (metric.norm(point.theta) + np.sqrt(abs(point.cost)))
     step = step * min(1, longest / max(metric.norm(step), 1e-300))
