@@ -12,7 +12,6 @@ from solvers.reduced.evaluator import AttackSummary, Evaluation
 from solvers.reduced.problem import ReducedProblem
 from solvers.reduced.smooth import SmoothProblem
 from solvers.search.gap import learner_gap, share_of_cost
-from solvers.search.refine import integration_target
 
 # A difference of two of the adversary's costs below this share of them is rounding.
 _COST_NOISE = 1e-14
@@ -27,7 +26,7 @@ def certify_matrices(
     gap_seconds: float | None = None,
 ) -> Certified:
     """Costs and gaps are those of the given prior, with each matrix serving its stratum of c."""
-    error = reduced.integrate(theta, "bayes_nash", integration_target(tolerance)).error
+    error = reduced.integrate(theta, "bayes_nash", reduced.integration_target(tolerance)).error
     least_cost = reduced.fine.summary(theta).adversary_cost
     point, gap = gap_against_matrices(operator, theta, moved, gap_seconds)
     summary = _summary(operator, theta, moved)

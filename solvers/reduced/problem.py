@@ -1,8 +1,8 @@
 """The game as a problem in θ alone, and the refinement of its quadrature."""
 
 from abc import ABC, abstractmethod
-from copy import copy
 from collections import defaultdict, deque
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
