@@ -142,6 +142,9 @@ class _NewColumn:
         learnt = training.format_of(trained).decimal
         proven = next(iter(proofs)) if len(proofs) == 1 else None
         shown = proven or (None if training.is_declared else own.decimal)
+        nearer = min(readings, key=lambda each: abs(np.log(abs(readings[each] / (size or 1)))))
+        if size and self.index in own.doubts and not training.is_declared and nearer not in cell:
+            shown = shown or (learnt and nearer)  # as 4.100 between semicolons, where 4000 is usual
         if learnt and shown in (None, learnt):
             return learnt
         mark = shown or own.format_of(self.index).decimal or "."
@@ -149,10 +152,10 @@ class _NewColumn:
         if learnt:
             # The two tables disagree. The readings are a thousand times apart, so size can tell.
             if not proven and size:
-                mark = min(readings, key=lambda each: abs(np.log(abs(readings[each] / size))))
+                mark = nearer
             message = (
-                f'These rows have the decimal mark "{shown}", and the training rows had '
-                f'"{learnt}". {where} was read as {number_text(readings[mark])}. '
+                f'These rows seem to have the decimal mark "{shown}", and the training rows '
+                f'had "{learnt}". {where} was read as {number_text(readings[mark])}. '
                 "If that is wrong, write it without a thousands separator."
             )
             self.notices.append(Notice("number_format", message))

@@ -16,6 +16,7 @@ from counterplay.tables.arrays import from_arrays
 from counterplay.tables.columns import Column, is_missing
 from counterplay.tables.matching import match_names
 from counterplay.tables.restoring import with_empty_rows, with_header_as_row
+from counterplay.tables.spelling import has_prose
 from counterplay.tables.table import Table
 from solvers.arrays import Matrix
 from solvers.outcome import Notice
@@ -110,10 +111,10 @@ def _is_header_a_row(encoder: Encoder, table: Table) -> bool:
         return False
     if max(match_names(table.names, encoder.schema.names)) >= 0:
         return False
-    # Where all features are categories, a row of data has some of them.
+    # A row of data has a message, or some of the model's categories.
     known = [level for levels in encoder.categories.values() for level in levels]
-    has_free_text = len(encoder.categories) < len(encoder.sources)
-    return has_free_text or max(match_names(table.guessed_header, list(set(known)))) >= 0
+    is_message = len(encoder.categories) < len(encoder.sources) and has_prose(table.guessed_header)
+    return is_message or max(match_names(table.guessed_header, list(set(known)))) >= 0
 
 
 def _has_labels(encoder: Encoder | None, request: AttackRequest, table: Table) -> bool:

@@ -11,6 +11,7 @@ from counterplay.tables.columns import TextColumn
 from counterplay.tables.matching import match_names
 from counterplay.tables.options import ReadOptions
 from counterplay.tables.reading import read_table
+from counterplay.tables.spelling import has_prose
 from counterplay.tables.table import Table
 from solvers.outcome import Notice
 
@@ -106,10 +107,10 @@ def _texts(table: Table) -> dict[int, TextColumn]:
 
 
 def _begins_with_names(table: Table, training: Table) -> bool:
-    """Among categories, a header taken as data shows as a row of unknown ones."""
+    """Among text, a header taken as data shows as a row of unknown categories."""
     first = [column.take(slice(1)).tolist()[0] or "" for column in _texts(table).values()]
-    has_free_text = "free_text" in training.left_out.values()
-    return not table.named and not has_free_text and not _is_known(first, training)
+    is_message = "free_text" in training.left_out.values() and has_prose(first)
+    return not table.named and not is_message and not _is_known(first, training)
 
 
 def _is_known(cells: list[str], training: Table) -> bool:

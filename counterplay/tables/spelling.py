@@ -1,6 +1,7 @@
 """How people write numbers and missing values. The patterns suit both `re` and RE2."""
 
 import re
+from collections.abc import Iterable
 
 MISSING = frozenset(
     ["", "?", "NA", "na", "N/A", "n/a", "N/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "-nan", "\\N"]
@@ -50,6 +51,11 @@ def has_unit(cell: str) -> bool:
 
 def is_doubtful(cell: str) -> bool:
     return bool(_DOUBTFUL.fullmatch(cell))
+
+
+def has_prose(cells: Iterable[str]) -> bool:
+    """Whether a row has several words in a cell, as a message does and a header seldom."""
+    return any(" " in cell for cell in cells)
 
 
 def is_padded(cell: str) -> bool:

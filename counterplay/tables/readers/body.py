@@ -139,9 +139,10 @@ def _footer(body: Body, rows: Indices, layout: Layout, is_new: bool) -> list[int
             may_be_row = index not in body.odd_widths and (
                 is_new or position > 0 or _equals(body.columns[position], lead).sum() > 1
             )
-            is_prose = is_word(lead) and (
-                position in layout.numeric or (" " in lead and not may_be_row)
-            )
+            if position in layout.numeric:
+                is_prose = is_word(lead) and (" " in lead or not (may_be_row and is_new))
+            else:
+                is_prose = is_word(lead) and " " in lead and not may_be_row
             is_footer = is_odd and (bool(_NOTE.match(lead)) or (is_prose and not has_numbers))
         if not is_footer:
             break

@@ -70,7 +70,7 @@ def _read(source: Source) -> Table:
     table = source.assemble(
         to_grid(body, layout, source, partial(_empty_rows, source.path, layout.width))
     )
-    if len(table.names) == 1 and table.apart and not options.delimiter:
+    if len(table.names) == 1 and table.apart and not (options.delimiter or options.new_rows):
         message = (
             "No delimiter was found, so each line is one cell. If there is one, set delimiter."
         )

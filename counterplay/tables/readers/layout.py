@@ -194,7 +194,9 @@ def _is_second_header(row: Row, shape: Shape) -> bool:
     if len(above_numbers) == 1 and (word := above_numbers.pop()).isalpha():
         # One word for every number, such as "unknown", marks a row with gaps.
         return shape.words(row) >= 2 and bool(_UNIT.fullmatch(word))
-    return shape.words(row) >= 2 or not "".join(row.cells).strip("-=:")
+    return shape.words(row) >= 2 or (
+        not "".join(row.cells).strip("-=:") and set(row.cells) != {"-"}
+    )
 
 
 def _best_header(rows: list[Row], is_spaced: bool) -> Row:

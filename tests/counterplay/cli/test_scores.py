@@ -113,6 +113,28 @@ def test_a_first_row_of_unknowns_is_a_row(predict):
     assert len(scores(predict(TABLE, new, "--missing-values", "unknown"))) == 5
 
 
+@pytest.mark.parametrize("body", ["-,-,-\n30,1,Ulm\n", "30,1,Ulm\nunknown,,\n"])
+def test_a_row_of_placeholders_is_neither_a_rule_nor_a_note(predict, body):
+    new = "age,cars,town\n" + body
+    assert len(scores(predict(TABLE, new, "--missing-values=-,unknown"))) == 2
+
+
+@pytest.mark.parametrize(
+    "new",
+    [
+        "win a prize now\nsee you at lunch\n",
+        "win, win a prize\nsee you\n",
+        "message\nwin a prize\nsee you at lunch\n",
+        "win a prize\tjunk\nsee you at lunch\tfine\n",
+        "text\tlabel\nwin a prize\tjunk\nsee you at lunch\tfine\n",
+    ],
+)
+def test_a_few_messages_give_as_many_scores(predict, new):
+    training = "".join(f"win a prize {i}x\tjunk\nsee you at {i}y\tfine\n" for i in range(15))
+    rows, _ = predict(training, new, "--target", "fine")
+    assert [row["label"] for row in rows] == ["junk", "fine"]
+
+
 def test_keys_are_copied_as_written(predict):
     keys = ["007", "12345678901234567890", "", "1.50", "NA", "-3"]
     new = "ref,age,cars,town,score\n" + "".join(f"{key},30,1,Ulm,=1+1\n" for key in keys) + ",,,,\n"

@@ -165,3 +165,20 @@ def test_the_service_reads_new_rows_as_the_library_does(server, tmp_path):
         for rows in (earlier, new, doubtful, records, frame):
             assert_allclose(client.predict(job, rows)["scores"], expected)
         assert_allclose(client.attack(job, new)["scores_before"], expected)
+
+
+def test_a_doubtful_file_is_not_read_a_thousand_times_too_small(encode, read):
+    X, codes = encode(ENGLISH, read("pay;rate\n2.500;1\n", new_rows=True)[0])
+    assert (X[0, 0], codes) == (2500, {"number_format"})
+
+
+@pytest.mark.parametrize(("first", "count"), [("junk\twin a prize", 2), ("label\tmessage", 1)])
+def test_an_upload_of_text_keeps_a_first_row_that_is_data(read, first, count):
+    lines = (
+        f"{'junk' if i % 2 else 'fine'}\t{'win a' if i % 2 else 'see you'} prize {i}x"
+        for i in range(30)
+    )
+    data = {"dataset": read("\n".join(lines))[0], "label": 0}
+    solution = counterplay.fit(counterplay.practical_spec(data, "fine", classify=True))
+    upload = stored(read(f"{first}\nfine\tsee you soon\n")[0])
+    assert solution.predict(upload)["labels"] == ["junk", "fine"][-count:]
