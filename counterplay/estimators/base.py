@@ -169,6 +169,7 @@ class GameEstimator(BaseEstimator):  # type: ignore[misc]
     def _features(self, X: Any) -> Matrix:
         given = self._new_rows(X)
         if not is_frame(given):
+            _pass_on_warnings(NewRows(given, self._fitted.range_notices(given), "/X"))
             return given
         request, table, _ = open_rows(PredictRequest, given, {})
         rows = read_new_rows(self._fitted, request, table)

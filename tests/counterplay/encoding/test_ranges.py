@@ -79,3 +79,10 @@ def test_long_tails_do_not_cry_wolf_but_a_change_of_units_shows(seed):
     assert ranges.notices(new, names) == []
     new[:, -1] *= 1000
     assert "'f29'" in ranges.notices(new, names)[0].message
+
+
+def test_an_estimator_warns_too():
+    X = np.random.default_rng(0).normal(size=(100, 2))
+    model = counterplay.GameRegressor(target=0).fit(X, X.sum(axis=1))
+    with pytest.warns(counterplay.CounterplayWarning, match="'x1' is 500"):
+        model.predict([[0, 500]])
