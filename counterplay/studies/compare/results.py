@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from counterplay.specs.compare import AttackName
-from counterplay.specs.results import LabelCoding, ResultWarning
+from counterplay.specs.results import LabelCoding, ResultWarning, Weights
 from solvers.outcome import StopReason
 
 
@@ -41,6 +41,10 @@ class ComparisonRow(ComparisonFigures):
     splits: int = Field(description="How many were scored.")
     failed: int
     converged: int = Field(description="On how many splits the fit met the tolerance.")
+    gain_over_remedy: float | None = Field(
+        default=None, description="As `gain`, against `remedy`; absent from results of release 1."
+    )
+    gain_over_remedy_se: float | None = None
 
 
 class ComparisonRun(ComparisonFigures):
@@ -61,15 +65,38 @@ class ComparisonFailure(BaseModel):
     detail: str
 
 
+class RemedyModel(Weights):
+    """A simple remedy, chosen and fitted on all the rows."""
+
+    description: str = Field(description="What it is, in a sentence.")
+    feature_names: list[str]
+    l2: float
+    shift: float = Field(description="What was added to the fitted intercept.")
+    dropped: list[str] = Field(description="The features that it leaves out.")
+
+
+class Verdict(BaseModel):
+    """Whether the game was worth it, at one value of the sweep."""
+
+    value: float | None
+    method: str | None = Field(description="The best method that plays the game, if there is one.")
+    remedy_is_as_good: bool | None = Field(
+        description="False if that method's gain_over_remedy is above two standard errors."
+    )
+    message: str
+    model: RemedyModel | None = Field(description="Null if it could not be fitted in time.")
+
+
 class Comparison(BaseModel):
     """How each method fared on rows that it was not fitted on."""
 
-    attack: AttackName
+    attack: Literal[AttackName, "observed"]
     metric: Literal["rmse", "error_rate"] = Field(description="The one that suits the loss.")
     parameter: str | None
     values: list[float | None]
     methods: list[str]
     baseline: str | None = Field(description="The label of the first ridge among the methods.")
+    remedy: str | None = Field(default=None, description="The label of the first remedy.")
     splits: int
     train_size: int
     test_size: int
@@ -78,6 +105,9 @@ class Comparison(BaseModel):
     labels: LabelCoding | None
     seconds: float
     rows: list[ComparisonRow] = Field(description="One for each value, and within it each method.")
+    verdicts: list[Verdict] = Field(
+        default=[], description="One for each value at which a remedy was scored."
+    )
     runs: list[ComparisonRun]
     failures: list[ComparisonFailure]
     warnings: list[ResultWarning]
