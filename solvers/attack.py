@@ -13,10 +13,19 @@ from solvers.outcome import Model
 from solvers.reduced.evaluator import AttackSummary
 from solvers.reduced.problem import FINEST_LEVEL, ReducedProblem
 from solvers.scaled_game import ScaledGame
+from solvers.training.chances import chances_above
+from solvers.training.figures import Attacked
 from solvers.validation import check_adversary, check_constraint
 
 
-def attack(game: Game, model: Model, *, atom: int | None = None, c: float | None = None) -> Attack:
+def attack(
+    game: Game,
+    model: Model,
+    *,
+    atom: int | None = None,
+    c: float | None = None,
+    threshold: float | None = None,
+) -> Attack:
     """The best response on the rows of `game`: in expectation, at one atom, or at one c."""
     check_adversary(game)
     check_constraint(game)
@@ -32,6 +41,8 @@ def attack(game: Game, model: Model, *, atom: int | None = None, c: float | None
         result = adversary_of(game).attack(scaled, theta, summary)
         if not np.isfinite([summary.scores_after.sum(), result.shift_moments()[0].sum()]).all():
             raise overflow()
+        if threshold is not None:
+            result.chances = chances_above(scaled, Attacked(theta, summary), threshold)
     return result
 
 

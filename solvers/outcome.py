@@ -109,6 +109,15 @@ class Classification:
 
 
 @dataclass(frozen=True, eq=False)
+class Scores:
+    """One model's, for each row."""
+
+    before: Array
+    after: Array  # expected
+    chances: Array | None  # of ending nearer to the upper of two labels
+
+
+@dataclass(frozen=True, eq=False)
 class OtherEquilibrium:
     weights: Array
     intercept: float
@@ -155,5 +164,6 @@ class SolveResult:
     # The constants and choices of the method, as finite JSON values.
     details: dict[str, Any] = field(default_factory=dict)
     classification: Classification | None = None  # of a classifier, if it was asked for
+    scores: tuple[Scores, ...] | None = None  # the model's and the ordinary fit's, likewise
     strategy: Strategy | None = None
     diagnosis: Diagnosis | None = None

@@ -21,6 +21,7 @@ from solvers.scaled_game import ScaledGame
 from solvers.search.gap import closes_gap
 from solvers.search.ordinary import ordinary_fit
 from solvers.settings import METHOD_OPTIONS, Settings
+from solvers.training.chances import scores_under_attack
 from solvers.training.figures import Attacked, classification, training_error
 from solvers.validation import check_adversary, check_constraint, check_solvable
 
@@ -57,7 +58,7 @@ def check(game: Game, settings: Settings) -> None:
 def solve(
     game: Game, settings: Settings, observer: Observer | None = None, *, by_class: bool = False
 ) -> SolveResult:
-    """With `by_class`, a classifier's result has its `classification`."""
+    """With `by_class`, the result has its `scores`, and a classifier's its `classification`."""
     tracer = Tracer(observer)
     schedule = Schedule(tracer, settings.time_limit)
     check(game, settings)
@@ -175,6 +176,7 @@ def _conclude(
         notices=remarks + notices.about_clean_rows(scaled.game, method.concept, error),
         details=details,
         classification=classes,
+        scores=tuple(scores_under_attack(scaled, each) for each in models) if by_class else None,
         strategy=None if own is None else strategy_of(*own),
     )
 

@@ -9,6 +9,8 @@ from counterplay.specs.results import Result
 from counterplay.specs.spec import Spec
 from counterplay.tables.table import Table
 
+_OUTCOME = ("metric", "attacked", "ordinary_attacked")
+
 
 def _check(spec: Spec, table: Table | None, settings: Settings) -> None:
     check_spec(spec, table, spec_limits(settings))
@@ -22,6 +24,7 @@ def _run(spec: Spec, table: Table | None, observer: Observer, time_limit: float)
         "converged": result["converged"],
         "rows": result["adversary"]["transform"]["total_rows"],
         "features": len(result["learner"]["weights"]),
+        **{name: result["training_error"][name] for name in _OUTCOME},
     }
     return Finished(result, summary, solved.fitted.pack())
 

@@ -107,7 +107,7 @@ class Encoder:
 
     def reread(self, table: Table, pointer: str = "") -> tuple[Table, list[Notice]]:
         """New rows, with their numbers and missing values read as the training table's were."""
-        if self._is_encoded(table):
+        if self.is_encoded(table):
             return table, []
         formats = self.formats or Formats(texts=dict.fromkeys(self.layout.texts, ()))
         found = self.schema.align(table, pointer)[0]
@@ -125,7 +125,7 @@ class Encoder:
     ) -> Encoded:
         """Encode rows. Unless they are `labelled`, no label is needed and no row is dropped."""
         chosen: Rows = slice(None) if rows is None else np.asarray(rows, dtype=np.intp)
-        if not labelled and self._is_encoded(table):
+        if not labelled and self.is_encoded(table):
             as_given = Encoder.for_features(self.feature_names)
             return replace(as_given, means=self.means, missing=self.missing).apply(
                 table, rows=rows, pointer=pointer
@@ -209,7 +209,7 @@ class Encoder:
     def _could_be_encoded(self, table: Table) -> bool:
         return not (table.named or table.apart) and len(table.names) == len(self.means)
 
-    def _is_encoded(self, table: Table) -> bool:
+    def is_encoded(self, table: Table) -> bool:
         """Whether the table has the indicators themselves, as a downloaded transform does."""
         if self.layout.is_plain or table.apart:
             return False

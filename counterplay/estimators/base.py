@@ -129,7 +129,7 @@ class GameEstimator(BaseEstimator):  # type: ignore[misc]
         self.spec_ = describe(spec)
         self.result_ = result = solved.result
         # A pickled model should not carry a page of its training rows.
-        del result["adversary"]["transform"]
+        del result["adversary"]["transform"], result["cheating"]["examples"]
         if not result["converged"] and result["stop_reason"] != "baseline":
             found = (each for each in result["warnings"] if each["code"] not in ABOUT_THE_GAME)
             reasons = " ".join(each["message"] for each in found)

@@ -47,6 +47,10 @@ class Labels:
         return self.are_pooled or (self.negative, self.positive) != codes
 
     @property
+    def threshold(self) -> float:
+        return (self.negative_code + self.positive_code) / 2
+
+    @property
     def names(self) -> list[Label]:
         """All that a user may call a label: the two classes, and then the labels in them."""
         return [self.negative, self.positive, *self.negative_labels, *self.positive_labels]
@@ -88,7 +92,7 @@ class Labels:
 
     def of_scores(self, scores: Array) -> list[Label]:
         """The class whose code is nearer to each score."""
-        upper = scores > (self.negative_code + self.positive_code) / 2
+        upper = scores > self.threshold
         return [self.positive if is_upper else self.negative for is_upper in upper.tolist()]
 
     @property

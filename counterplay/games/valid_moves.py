@@ -31,11 +31,14 @@ def build_moves(adversary: Adversary, source: Source) -> Moves | None:
 def _valid(moves: Moves, source: Source, groups: list[FeatureGroup]) -> Moves:
     ranges = source.ranges
     flags, gap_flags = ranges.two_valued.copy(), moves.gap_flags
+    low, high = (np.array(each, np.float64) for each in (ranges.low, ranges.high))
     for before, group in zip([*groups[:1], *groups], groups, strict=False):
         if group.kind == "category":
             flags[group.features] = False
+        elif group.kind == "words":
+            # Even a word that every training row has is either there or not.
+            flags[group.features], low[group.features], high[group.features] = True, 0, 1
         elif group.kind == "gap_flag":
             gap_flags[before.features.start : group.features.stop] = group.features.start
     categories = tuple(group.features for group in groups if group.kind == "category")
-    low, high = (np.array(each, np.float64) for each in (ranges.low, ranges.high))
     return Moves(low, high, moves.one_way, flags, gap_flags, categories)

@@ -11,6 +11,7 @@ from counterplay.games.rows import Rows, as_numbers
 from counterplay.model import moves
 from counterplay.model.fitted import Fitted
 from counterplay.model.new_rows import NewRows, read_new_rows
+from counterplay.model.records import Records
 from counterplay.specs.fields import Fault, name_cell, pointer_to, show
 from counterplay.specs.priors import PointPrior, parameters_of
 from counterplay.specs.requests import AttackRequest
@@ -36,9 +37,16 @@ def respond_to_rows(
     fitted: Fitted, request: AttackRequest, table: Table | None = None
 ) -> tuple[NewRows, Attack]:
     rows = read_new_rows(fitted, request, table)
-    game = _game(fitted, request, rows)
+    return rows, _respond(fitted, request, rows, _game(fitted, request, rows), None)
+
+
+def _respond(
+    fitted: Fitted, request: AttackRequest, rows: NewRows, game: Game, threshold: float | None
+) -> Attack:
+    if (seed := moves.seed_of(request)) is not None:
+        game = moves.with_drawn_c(game, seed)
     try:
-        return rows, moves.respond(game, fitted.model, request.atom, request.c)
+        return moves.respond(game, fitted.model, request.atom, request.c, threshold)
     except InvalidGame as error:
         detail = error.message
         if error.cell is not None:
@@ -48,7 +56,13 @@ def respond_to_rows(
 
 
 def attack(fitted: Fitted, request: AttackRequest, table: Table | None = None) -> dict[str, Any]:
-    rows, response = respond_to_rows(fitted, request, table)
+    rows, labels = read_new_rows(fitted, request, table), fitted.labels
+    game = _game(fitted, request, rows)
+    is_average = (request.atom, request.c, moves.seed_of(request)) == (None, None, None)
+    threshold = labels.threshold if labels is not None and is_average else None
+    response, chances = _respond(fitted, request, rows, game, threshold), None
+    if labels is not None and response.chances is not None:
+        chances = moves.to_pass(response.chances, moves.wants_upper(game, labels)).tolist()
     total, width = map(int, rows.X.shape)
     if request.form == "rank_one":
         page = moves.page_of(request.offset, request.limit, (total, 1), total)
@@ -57,10 +71,14 @@ def attack(fitted: Fitted, request: AttackRequest, table: Table | None = None) -
         # Dense rows all come back; sparse ones are not blown up beyond what was sent.
         numbers = max(PAGE_CELLS, rows.X.size)
         page = moves.page_of(request.offset, request.limit, (total, width), numbers)
-        content = (
-            moves.require_finite(response.rows(page.start, page.stop)).tolist() if page else []
-        )
-    labels, notices = fitted.labels, rows.notices
+        moved = moves.require_finite(response.rows(page.start, page.stop)) if page else np.empty(0)
+        if request.form == "records":
+            records = Records(fitted, rows.table, request.records).require_whole()
+            unmoved = response.unmoved_rows(page.start, page.stop)
+            content = records.of(np.array(page), unmoved, moved) if page else []
+        else:
+            content = moved.tolist()
+    notices = rows.notices
     if fitted.constraint is not None and fitted.constraint.couples_rows:
         message = "The matrix ball holds these rows together, so each move depends on the others."
         notices = [*notices, Notice("rows_share_a_ball", message)]
@@ -70,6 +88,7 @@ def attack(fitted: Fitted, request: AttackRequest, table: Table | None = None) -
         "scores_after": response.scores_after.tolist(),
         "labels_before": None if labels is None else labels.of_scores(response.scores_before),
         "labels_after": None if labels is None else labels.of_scores(response.scores_after),
+        "chance_to_pass": chances,
         "warnings": [asdict(notice) for notice in notices],
     }
 

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from counterplay.errors import InvalidInput
 from counterplay.games.build import build_problem
 from counterplay.model import moves
 from counterplay.model.fitted import Fitted
+from counterplay.model.records import Record, Records
 from counterplay.specs.requests import TransformQuery
 from counterplay.specs.spec import Spec
 from counterplay.tables.table import Table
@@ -31,11 +32,18 @@ class Transform:
     ) -> None:
         if query.form == "rank_one" and query.format != "json":
             raise InvalidInput.at("/form", "The rank-one form comes as JSON only. Remove format.")
-        game = build_problem(spec, table).game
+        if query.form == "records" and query.format == "npy":
+            raise InvalidInput.at("/form", "Records come as JSON or as CSV. Change format.")
+        problem = build_problem(spec, table)
+        game, self._kept = problem.game, problem.source.training.kept
+        self._X = game.X
+        self._records = Records(fitted, table).require_whole() if query.form == "records" else None
+        if (seed := moves.seed_of(query)) is not None:
+            game = moves.with_drawn_c(game, seed)
         self._fitted, self._query = fitted, query
         self._total, self._width = map(int, game.X.shape)
         self._page = page = self._choose_rows()
-        self._strategy = fitted.strategy if query.c is None else None
+        self._strategy = fitted.strategy if query.c is None and seed is None else None
         self._response: Attack | None = None
         self._first = 0  # the row of the data with which the response starts
         if self._strategy is not None:
@@ -51,6 +59,8 @@ class Transform:
         if form == "rank_one":
             first = self._first
             content: Any = moves.rank_one_of(self._response, page.start - first, page.stop - first)
+        elif form == "records":
+            content = list(self.records())
         else:
             content = moves.require_finite(self.array()).tolist()
         return moves.as_page(self._fitted.feature_names, page, self._total, form, content)
@@ -58,10 +68,17 @@ class Transform:
     def array(self) -> Array:
         return self._rows(self._page) if self._page else np.empty((0, self._width))
 
+    def records(self) -> Iterator[Record]:
+        for block in self._record_blocks():
+            yield from block
+
     def csv(self) -> Iterator[bytes]:
-        header = io.StringIO()
-        csv.writer(header).writerow(map(as_spreadsheet_text, self._fitted.feature_names))
-        yield header.getvalue().encode()
+        names = self._fitted.feature_names if self._records is None else self._records.names
+        yield _as_csv([names])
+        if self._records is not None:
+            for records in self._record_blocks():
+                yield _as_csv([record.get(name, 0) for name in names] for record in records)
+            return
         for block in self._blocks():
             # JSON's numbers are CSV's too, and orjson writes them many times faster than Python.
             rows = orjson.dumps(block, option=orjson.OPT_SERIALIZE_NUMPY)
@@ -85,10 +102,20 @@ class Transform:
             return moves.page_of(query.offset, query.limit, (total, 1), moves.LARGEST_PAGE)
         return moves.page_of(query.offset, query.limit, (total, self._width), PAGE_CELLS)
 
-    def _blocks(self) -> Iterator[Array]:
+    def _parts(self) -> Iterator[range]:
         step = max(1, _BLOCK // self._width)
-        for start in range(0, len(self._page), step):
-            yield np.ascontiguousarray(self._rows(self._page[start : start + step]))
+        return (self._page[start : start + step] for start in range(0, len(self._page), step))
+
+    def _blocks(self) -> Iterator[Array]:
+        return (np.ascontiguousarray(self._rows(rows)) for rows in self._parts())
+
+    def _record_blocks(self) -> Iterator[list[Record]]:
+        assert self._records is not None
+        for rows in self._parts():
+            X = self._X[rows.start : rows.stop]
+            places = np.array(rows) if self._kept is None else self._kept[rows.start : rows.stop]
+            unmoved = X if isinstance(X, np.ndarray) else X.toarray()
+            yield self._records.of(places, unmoved, moves.require_finite(self._rows(rows)))
 
     def _rows(self, rows: range) -> Array:
         if self._response is not None:
@@ -98,6 +125,15 @@ class Transform:
         if self._query.atom is None:
             return np.tensordot(self._strategy.probabilities, matrices, 1)
         return np.asarray(matrices[self._query.atom])
+
+
+def _as_csv(rows: Iterable[Sequence[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(
+        [as_spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row]
+        for row in rows
+    )
+    return text.getvalue().encode()
 
 
 def as_spreadsheet_text(text: str) -> str:

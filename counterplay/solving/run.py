@@ -11,6 +11,7 @@ import orjson
 from counterplay.errors import SolveFailed
 from counterplay.games.build import Problem, build_problem
 from counterplay.model.fitted import Fitted
+from counterplay.solving.cheating import describe_cheating
 from counterplay.solving.misleading import about_result
 from counterplay.specs.spec import Spec
 from counterplay.tables.table import Table
@@ -40,12 +41,14 @@ def run_spec(
         settings = replace(settings, time_limit=min(time_limit, settings.time_limit or math.inf))
     try:
         outcome = solve(problem.game, settings, observer, by_class=True)
-        result = _result(problem, outcome)
+        fitted = _fitted(problem, outcome)
+        cheating = describe_cheating(problem, outcome, fitted, table)
+        result = _result(problem, outcome, cheating)
     except InvalidGame as error:
         raise problem.explain(error) from None
     except SolverError as error:
         raise SolveFailed(error.message, error.code) from None
-    return Solved(result, _fitted(problem, outcome))
+    return Solved(result, fitted)
 
 
 def _fitted(problem: Problem, outcome: SolveResult) -> Fitted:
@@ -68,7 +71,7 @@ def _fitted(problem: Problem, outcome: SolveResult) -> Fitted:
     )
 
 
-def _result(problem: Problem, outcome: SolveResult) -> dict[str, Any]:
+def _result(problem: Problem, outcome: SolveResult, cheating: dict[str, Any]) -> dict[str, Any]:
     return {
         "equilibrium": outcome.equilibrium,
         "method": outcome.method,
@@ -104,6 +107,7 @@ def _result(problem: Problem, outcome: SolveResult) -> dict[str, Any]:
                 "certificate": outcome.certificate,
                 "training_error": outcome.training_error,
                 "classification": outcome.classification,
+                "cheating": cheating,
                 "diagnosis": outcome.diagnosis,
                 "details": outcome.details,
                 "trace": outcome.trace,

@@ -19,11 +19,15 @@ from counterplay.specs.fields import Count, Fault, Index, NonNegative, Strict, s
 from counterplay.specs.priors import Prior
 from counterplay.specs.values import NonNegativeRowValue, Target
 
-Form: TypeAlias = Literal["rows", "rank_one"]
+Form: TypeAlias = Literal["rows", "rank_one", "records"]
 
 _ATOM = "Move as at this atom of a finite prior, counted from 0."
 _C = "Move as at this c, in the prior's units."
-_FORM = "rank_one gives amounts and a direction, which stay small for wide or sparse data."
+_SEED = "Each row draws its own c from the prior, with this seed. Records do so by default, with 0."
+_FORM = (
+    "records are by column name, as a person would have filled them in. rank_one gives amounts and "
+    "a direction, which stay small for wide or sparse data."
+)
 
 
 def _new_rows(value: Any, info: ValidationInfo) -> Any:
@@ -97,6 +101,7 @@ class AttackRequest(PredictRequest):
     prior: Prior | None = Field(default=None, description="In place of the spec's adversary.prior.")
     atom: Index | None = Field(default=None, description=_ATOM)
     c: NonNegative | None = Field(default=None, description=_C)
+    seed: Index | None = Field(default=None, description=_SEED)
     form: Form = Field(default="rows", description=_FORM)
     offset: Index = 0
     limit: Count | None = None
@@ -114,5 +119,6 @@ class TransformQuery(BaseModel):
     )
     atom: Index | None = Field(default=None, description=_ATOM)
     c: NonNegative | None = Field(default=None, description=_C)
+    seed: Index | None = Field(default=None, description=_SEED)
     format: Literal["json", "csv", "npy"] = "json"
     form: Form = Field(default="rows", description=_FORM)

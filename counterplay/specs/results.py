@@ -99,6 +99,44 @@ class Classification(BaseModel):
     negative_error: Figures
 
 
+class ByModel(BaseModel):
+    model: float
+    ordinary: float
+
+
+class CheatExample(BaseModel):
+    """A training row, and what it changes against this model at the prior's mean."""
+
+    row: int = Field(description="Its place in the data, counted from 0.")
+    before: dict[str, float | str | None] = Field(description="At most 12 of the changed columns.")
+    after: dict[str, float | str | None]
+    changes: int = Field(description="How many columns change in all.")
+    score_before: float
+    score_after: float
+    label_before: float | str | None
+    label_after: float | str | None
+
+
+class Cheating(BaseModel):
+    """What the cheats gain and honest rows pay, on the training rows."""
+
+    wanted: float | str | None = Field(
+        description='The label that all rows want, or "higher" or "lower"; otherwise null.'
+    )
+    getting_through: Figures | None = Field(
+        description="With two labels: of the rows that want a label which is not theirs, the share "
+        "that is given it."
+    )
+    honest_refused: ByModel | None = Field(
+        description="With two labels: of the rows that want their own label, the share that is "
+        "refused it without cheating."
+    )
+    score_shift: ByModel = Field(
+        description="How far a row that cheats moves its score, on average."
+    )
+    examples: list[CheatExample]
+
+
 class OtherEquilibrium(Weights):
     learner_cost: float
     adversary_cost: float
@@ -144,6 +182,7 @@ class Result(BaseModel):
         default=None,
         description="Null unless the learner has a margin loss; absent from results of release 1.",
     )
+    cheating: Cheating | None = Field(default=None, description="Absent from results of release 1.")
     diagnosis: Diagnosis | None = Field(description="Given when solver.diagnose is set.")
     details: dict[str, Any] = Field(description="The method's own constants and choices.")
     trace: Trace
@@ -174,6 +213,7 @@ class TransformPage(BaseModel):
     feature_names: list[str]
     rows: list[list[float]] | None
     rank_one: RankOne | None
+    records: list[dict[str, float | str | bool | None]] | None
     offset: int
     next_offset: int | None = Field(description="Null on the last page.")
     total_rows: int
@@ -186,4 +226,8 @@ class AttackResult(TransformPage):
     scores_after: list[float]
     labels_before: list[float | str] | None
     labels_after: list[float | str] | None
+    chance_to_pass: list[float] | None = Field(
+        description="Of ending with the label that the row wants. Given where the game has two "
+        "labels and the moves are averaged over the prior."
+    )
     warnings: list[ResultWarning]

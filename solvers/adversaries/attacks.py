@@ -12,6 +12,7 @@ from solvers.scaled_game import ScaledGame
 class Attack(ABC):
     # Where the moved matrix is X + outer(amounts, direction), those two.
     rank_one: tuple[Array, Array] | None = None
+    chances: Array | None = None  # of ending above a threshold, where one was given
 
     def __init__(self, scaled: ScaledGame, summary: AttackSummary) -> None:
         self._design = scaled.design

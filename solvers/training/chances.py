@@ -1,0 +1,69 @@
+"""Each row's chance of ending above a threshold, whatever the adversary and the learner's loss."""
+
+import numpy as np
+
+from solvers.adversaries import adversary_of
+from solvers.arrays import Array, chunks
+from solvers.game.losses import LOSSES
+from solvers.game.priors import Continuous
+from solvers.outcome import Scores
+from solvers.response.reaction import c_for_amount
+from solvers.scaled_game import ScaledGame
+from solvers.training.figures import Attacked
+
+_HALVINGS = 30
+
+
+def scores_under_attack(scaled: ScaledGame, model: Attacked) -> Scores:
+    """With chances where the rows have two labels."""
+    y, summary = scaled.game.y, model.summary
+    low, high = y.min(), y.max()
+    two_labels = low < high and np.count_nonzero((y == low) | (y == high)) == len(y)
+    chances = chances_above(scaled, model, (low + high) / 2) if two_labels else None
+    return Scores(summary.scores_before, summary.scores_after, chances)
+
+
+def chances_above(scaled: ScaledGame, model: Attacked, threshold: float) -> Array:
+    (theta, summary, own), distribution = model, scaled.distribution
+    if summary.chances is not None and threshold == 0:
+        return summary.chances.clip(0, 1)
+    before = summary.scores_before
+    chances = np.zeros(len(before))
+    if own is not None:
+        for mass, matrix in zip(own.operator.probabilities, own.moved, strict=True):
+            chances += mass * (own.operator.scores(theta, matrix) > threshold)
+    elif distribution.continuous:
+        flips = distribution.chance_above(_crossings(scaled, theta, before, threshold))
+        chances = np.where(before > threshold, 1 - flips, flips)
+    else:
+        c, masses = distribution.nodes()
+        for atoms in chunks(len(c), len(before), 1 << 16):
+            after = before + _changes(scaled, theta, c[atoms])
+            chances += (masses[atoms] * (after > threshold)).sum(axis=0)
+    return chances.clip(0, 1)
+
+
+def _crossings(scaled: ScaledGame, theta: Array, before: Array, threshold: float) -> Array:
+    """The c beyond which each row is on the other side. A score moves one way as c grows."""
+    game, distribution = scaled.game, scaled.distribution
+    if game.adversary in LOSSES and game.feasible_set.rank_one:
+        rho = scaled.rho(theta)
+        amounts = (before - threshold) / np.float64(rho)
+        c = c_for_amount(game.adversary_loss, amounts, np.full(len(before), threshold), game.target)
+        return np.where(np.abs(amounts) * np.sqrt(rho) < game.feasible_set.row_budget, c, np.inf)
+
+    assert isinstance(distribution.prior, Continuous)
+    quantile = distribution.prior.lower_quantile
+    low, high = np.zeros(len(before)), np.ones(len(before))
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        after = before + _changes(scaled, theta, (quantile(middle) * distribution.weights)[None])[0]
+        crossed = (after > threshold) != (before > threshold)
+        low, high = np.where(crossed, low, middle), np.where(crossed, middle, high)
+    return np.where(high < 1, quantile(high) * distribution.weights, np.inf)
+
+
+def _changes(scaled: ScaledGame, theta: Array, c: Array) -> Array:
+    draws, effects = np.broadcast_to(c, (len(c), scaled.design.n)), theta * scaled.is_weight
+    changes = adversary_of(scaled.game).score_changes(scaled, theta, [draws], effects[None])
+    return np.asarray(next(changes)[0])
