@@ -28,15 +28,20 @@ class Tracer:
         self._started, self._observer = perf_counter(), observer
         self._points: list[Progress] = []
         self._newest: Progress | None = None
-        self._seen, self._stride = 0, 1
+        self._seen, self._stride, self._run = 0, 1, 0
 
     @property
     def seconds(self) -> float:
         return perf_counter() - self._started
 
+    def begin_run(self) -> None:
+        self._run = self._newest.run + 1 if self._newest else 0
+
     def record(self, iteration: int, residual: float, fraction: float) -> None:
         fraction = min(1.0, max(fraction, self._newest.fraction if self._newest else 0.0))
-        self._newest = Progress(float(fraction), iteration, float(residual), self.seconds)
+        self._newest = Progress(
+            float(fraction), iteration, float(residual), self.seconds, self._run
+        )
         if self._seen % self._stride == 0:
             self._points.append(self._newest)
             if len(self._points) == MOST_TRACE_POINTS:
@@ -52,6 +57,7 @@ class Tracer:
             [point.iteration for point in points] + [iteration],
             [point.residual for point in points] + [residual],
             [point.seconds for point in points] + [self.seconds],
+            [point.run for point in points] + [self._newest.run if self._newest else 0],
         )
 
 
@@ -116,6 +122,8 @@ def _drive(steps: Steps, context: Context, tracer: Tracer, schedule: Schedule) -
             break
         if isinstance(update, Report):
             report = report.updated(update)
+            if update.new_run:
+                tracer.begin_run()
             continue
         step = update
         if not (abs(step.theta).max() < _LARGEST_WEIGHT and isfinite(step.residual or 0)):

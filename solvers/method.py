@@ -39,12 +39,15 @@ class Report:
     notices: tuple[Notice, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)  # finite JSON values
     optimality: Optimality | None = None
+    problem: ReducedProblem | None = None  # what the steps now solve, if not the context's problem
+    new_run: bool = False  # whether the next step begins anew, from another point
 
     def updated(self, later: "Report") -> "Report":
         return Report(
             self.notices + later.notices,
             {**self.details, **later.details},
             later.optimality or self.optimality,
+            later.problem or self.problem,
         )
 
 
@@ -88,3 +91,4 @@ class Method:
     default_iterations: int | None = None
     # Whether its iterates depend on the coordinates, so that columns must not be recentred.
     keep_origin: bool = False
+    keeps_cap: bool = False  # whether it keeps to `Game.max_clean_loss`

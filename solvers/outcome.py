@@ -37,6 +37,7 @@ class Progress:
     iteration: int
     residual: float
     seconds: float
+    run: int = 0
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Trace:
     iteration: list[int]
     residual: list[float]
     seconds: list[float]
+    # Counts from 0, and goes up when the search begins anew. The last run leads to the answer.
+    run: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ import numpy as np
 
 from solvers import notices
 from solvers.adversaries import adversary_of, reduced_problem
+from solvers.cap_certificate import cap_details, under_cap
 from solvers.certificate import Certified, certify
 from solvers.clock import OutOfTime, allowing, expired
 from solvers.diagnosis.report import diagnose
@@ -17,6 +18,7 @@ from solvers.linalg.threads import fitting_threads
 from solvers.method import Context, Method
 from solvers.methods import METHODS
 from solvers.outcome import PAGE_CELLS, Notice, SolveResult, StopReason
+from solvers.reduced.cap import Cap
 from solvers.scaled_game import ScaledGame
 from solvers.search.gap import closes_gap
 from solvers.search.ordinary import ordinary_fit
@@ -51,6 +53,7 @@ def check(game: Game, settings: Settings) -> None:
                 option,
                 f"{method.name} has no use for {option}. Remove it, or use {listed(takers)}.",
             )
+    _check_cap(game, method)
     check_constraint(game)
     check_solvable(game, settings.samples)
 
@@ -70,11 +73,12 @@ def solve(
                 context = prepare(game, settings, method)
             schedule.reserve_for(context)
             termination = drive(method.steps(context), context, tracer, schedule)
+            ended = replace(context, reduced=termination.report.problem or context.reduced)
             try:
                 with allowing(schedule.for_certificate):
-                    result = _conclude(context, method, termination, tracer, by_class)
+                    result = _conclude(ended, method, termination, tracer, by_class)
             except OutOfTime:
-                hurried = replace(context, reduced=context.reduced.hurried())
+                hurried = replace(context, reduced=ended.reduced.hurried())
                 cut = termination._replace(reason=termination.reason or "time_limit")
                 result = _conclude(hurried, method, cut, tracer, by_class, schedule.for_rough_gap)
         except (np.linalg.LinAlgError, OverflowError) as error:
@@ -122,9 +126,13 @@ def _conclude(
 ) -> SolveResult:
     scaled, settings, theta = context.scaled, context.settings, termination.step.theta
     own, adversary = termination.step.matrices, adversary_of(scaled.game)
+    cap = None if scaled.game.max_clean_loss is None else Cap(scaled, context.ordinary)
+    theta = theta if cap is None else cap.inside(theta)
     if own is None:
         concept = method.concept or adversary.concepts[0]
         certified = certify(context.reduced, theta, concept, settings.tolerance, gap_seconds)
+        hurried = gap_seconds is not None
+        certified = under_cap(certified, context.reduced, theta, settings.tolerance, hurried)
     else:
         certified = certify_matrices(
             context.reduced, own.operator, theta, own.moved, settings.tolerance, gap_seconds
@@ -154,6 +162,8 @@ def _conclude(
         certificate = replace(certificate, optimality=optimality or "local")
     if adversary.prior_scales.get(scaled.game.prior_units):
         details["prior_scale"] = scaled.prior_scale
+    if cap is not None:
+        details |= cap_details(cap, context.reduced, theta, theta is not termination.step.theta)
     deviation = np.sqrt(scaled.design.moments.variance)
     trace = tracer.finish(termination.iterations, certificate.residual)
     return SolveResult(
@@ -208,6 +218,20 @@ def _check_concept(game: Game, settings: Settings) -> None:
             "diagnose",
             f"diagnose examines Bayes-Nash equilibria, which the {adversary.name} adversary is "
             "not solved for. Remove it.",
+        )
+
+
+def _check_cap(game: Game, method: Method) -> None:
+    if game.max_clean_loss is not None and not method.keeps_cap:
+        raise InvalidGame(
+            "max_clean_loss",
+            f"{method.name} cannot keep to a cap on the clean loss. Remove the cap, or use leader, "
+            "which solves for the stackelberg equilibrium.",
+        )
+    if game.max_clean_loss == 0 and game.l2 == 0 and method.concept is not None:
+        raise InvalidGame(
+            "max_clean_loss",
+            "With l2 = 0, a cap of 0 allows the ordinary fit alone. Raise it, or use ridge.",
         )
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import AsyncGenerator
+from itertools import zip_longest
 from typing import Any
 
 import orjson
@@ -13,7 +14,8 @@ from counterplay.errors import Unavailable
 
 _POLL_SECONDS = 0.2
 _KEEP_ALIVE_SECONDS = 15
-_POINT_FIELDS = ("progress", "iteration", "residual", "seconds")
+# The points that release 1 stored have no run.
+_POINT_FIELDS = ("progress", "iteration", "residual", "seconds", "run")
 
 
 async def follow(service: Service, owner: str, id: str) -> AsyncGenerator[bytes, None]:
@@ -32,7 +34,8 @@ async def follow(service: Service, owner: str, id: str) -> AsyncGenerator[bytes,
             for number, *values in points:
                 if number > sent:
                     sent = number
-                    events.append(_event("progress", dict(zip(_POINT_FIELDS, values, strict=True))))
+                    point = dict(zip_longest(_POINT_FIELDS, values, fillvalue=0))
+                    events.append(_event("progress", point))
             finished = job["status"] not in UNFINISHED
             if finished:
                 events.append(_event("done", job))

@@ -12,7 +12,7 @@ _REPORT_SECONDS = 0.2
 
 
 class LiveTrace:
-    """An observer. A point is [number, progress, iteration, residual, seconds]."""
+    """An observer. A point is [number, progress, iteration, residual, seconds, run]."""
 
     def __init__(self, report: Callable[[tuple[float, list[list[Any]]]], None]) -> None:
         self.points: list[list[Any]] = []
@@ -28,7 +28,8 @@ class LiveTrace:
             return
         fraction = min(max(_finite(progress.fraction) or 0.0, 0.0), 1.0)
         residual, seconds = _finite(progress.residual), _finite(progress.seconds)
-        self.points.append([self._seen, fraction, int(progress.iteration), residual, seconds])
+        iteration = int(progress.iteration)
+        self.points.append([self._seen, fraction, iteration, residual, seconds, progress.run])
         if len(self.points) > _MOST_POINTS:
             self._stride = math.ceil(2 * self._seen / _MOST_POINTS)
             self.points = self._thinned()

@@ -85,6 +85,11 @@ _GAME: dict[str, dict[str, tuple[str, str, dict[str, Any]]]] = {
             {"choices": _LOSSES},
         ),
         "--l2": ("/learner/l2", "the ridge penalty; default 1", _NUMBER),
+        "--max-clean-loss": (
+            "/learner/max_clean_loss",
+            "the most that honest rows' loss may exceed the ordinary fit's, such as 0.05 for 5%%",
+            _NUMBER,
+        ),
         "--learner-weights": ("/learner/row_weights", "as --adversary-weights", _BY_ROW),
         "--intercept": ("/learner/intercept", "default: on", _SWITCH),
         "--standardize": ("/standardize", "play on z-scores; default: on", _SWITCH),

@@ -43,6 +43,7 @@ class GameEstimator(BaseEstimator):  # type: ignore[misc]
     immutable: Sequence[int | str] = ()
     constraint: Mapping[str, Any] | None = None
     l2: float = 1.0
+    max_clean_loss: float | None = None
     fit_intercept: bool = PRACTICAL["learner"]["intercept"]
     standardize: bool = PRACTICAL["standardize"]
     equilibrium: str | None = None
@@ -101,6 +102,7 @@ class GameEstimator(BaseEstimator):  # type: ignore[misc]
         if is_frame(X):
             data, immutable = frames.as_dataset(X, y), frames.by_name(immutable, self._names())
         learner = {"loss": loss, "l2": self.l2, "intercept": self.fit_intercept}
+        learner["max_clean_loss"] = self.max_clean_loss
         if weights is not None:
             learner |= {"row_weights": weights, "frequency_weights": True}
         changes = {

@@ -42,9 +42,15 @@ def _headline(result: dict[str, Any]) -> str:
 def _convergence(axes: "Axes", trace: dict[str, Any]) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    iterations, residuals = trace["iteration"], np.maximum(trace["residual"], _ROUNDING)
+    iterations, residuals = np.array(trace["iteration"]), np.maximum(trace["residual"], _ROUNDING)
+    runs = np.array(trace.get("run") or [0] * len(iterations))
     marker = "o" if len(residuals) <= 40 else None
-    axes.plot(iterations, residuals, color=COLOURS[0], marker=marker, markersize=4)
+    for run in np.unique(runs):
+        points, alpha = (
+            (iterations[runs == run], residuals[runs == run]),
+            1 if run == runs[-1] else 0.4,
+        )
+        axes.plot(*points, color=COLOURS[0], alpha=alpha, marker=marker, markersize=4)
     low, high = residuals.min() / 2, residuals.max() * 2
     use_log_axis(axes, "y", low, high)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))

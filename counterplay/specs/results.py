@@ -161,6 +161,11 @@ class Trace(BaseModel):
     iteration: list[int]
     residual: list[float]
     seconds: list[float]
+    run: list[int] = Field(
+        default=[],
+        description="Counts from 0, and goes up when the search begins anew from another point. "
+        "The last run leads to the answer. Absent from results of release 1.",
+    )
 
 
 class Result(BaseModel):

@@ -144,6 +144,11 @@ class Learner(Strict):
         default=False, description="An intercept is neither penalised nor movable."
     )
     constraint: Ball | None = None
+    max_clean_loss: NonNegative | None = Field(
+        default=None,
+        description="The most by which the loss on unmoved rows, without the penalty, may exceed "
+        "the ordinary fit's, as a share of it. It needs the stackelberg equilibrium.",
+    )
 
 
 class Budget(Strict):

@@ -36,6 +36,8 @@ class Game:
     moves: Moves | None = None  # None lets every feature take any value
     standardize: bool = False
     frequency_weights: bool = False  # whether standardising weighs the rows by learner_weights
+    # The most by which the loss on unmoved rows may exceed the ordinary fit's, as a share of it.
+    max_clean_loss: float | None = None
 
     @property
     def adversary_loss(self) -> Loss:

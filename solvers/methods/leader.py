@@ -10,6 +10,7 @@ from solvers.adversaries import adversary_of
 from solvers.arrays import Array
 from solvers.method import Context, Method, Report, Step, Steps, without_reports
 from solvers.methods import path
+from solvers.methods.capped import within_cap
 from solvers.methods.compressed import Estimate, Search, in_fewest_columns
 from solvers.methods.many_corners import search_many_corners
 from solvers.outcome import Notice
@@ -82,11 +83,13 @@ def _search(context: Context) -> Search:
     count = context.settings.starts or (_STARTS_ON_LARGE_DATA if large else _USUAL_STARTS)
     yield Report(details={"starts": count})
     for index, start in enumerate(islice(_starts(context, nash), count)):
+        yield Report(new_run=index > 0)
         point = objective(scaled.project(start))
         best = _better(best, point)
         for lower in _descend(context, objective, point, 1e-5, steps=100):
             best = _better(best, lower)
             yield Step(best.theta, lower.residual, 0.2 + 0.7 * index / count)
+    yield Report(new_run=count > 1)
     yield Step(best.theta, best.residual, 0.9)
     return Estimate(best.theta)
 
@@ -189,4 +192,6 @@ def _try_the_tip(
     return point
 
 
-METHOD = Method("leader", "stackelberg", _steps, options=("starts",))
+METHOD = Method(
+    "leader", "stackelberg", partial(within_cap, _steps), options=("starts",), keeps_cap=True
+)

@@ -34,9 +34,11 @@ def search_many_corners(context: Context) -> Steps:
         count = context.settings.starts or (_STARTS_ON_LARGE_DATA if large else _USUAL_STARTS)
         yield Report(details={"starts": count})
         for index, start in enumerate(islice(_starts(context), count)):
+            yield Report(new_run=index > 0)
             for point, residual in descend_rough(coarse, coarse(start), _ROUGHLY, 100):
                 best = point if point.cost < best.cost else best
                 yield Step(best.theta, residual, 0.5 * index / count)
+        yield Report(new_run=count > 1)
 
     theta, objective, level = best.theta, reduced.objective("stackelberg"), -1
     if not reduced.blur:

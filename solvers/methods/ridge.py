@@ -8,4 +8,4 @@ def _steps(context: Context) -> Steps:
     return "baseline"
 
 
-METHOD = Method("ridge", None, _steps)
+METHOD = Method("ridge", None, _steps, keeps_cap=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.outcome import Notice
+from solvers.reduced.cap import Surcharge, SurchargedEvaluator
 from solvers.reduced.evaluator import Evaluation, Evaluator, Goal, Objective
 from solvers.reduced.squared import SquaredData
 from solvers.scaled_game import ScaledGame
@@ -52,6 +53,8 @@ class ReducedProblem(ABC):
     convex = False
     # Whether the response stays the same when columns of equal cost are rotated or empty ones go.
     compressible = False
+    # What the leader's cost is charged for breaking a cap on the clean loss.
+    surcharge: Surcharge | None = None
 
     def __init__(self, scaled: ScaledGame) -> None:
         self.scaled = scaled
@@ -68,6 +71,13 @@ class ReducedProblem(ABC):
     def with_game(self, scaled: ScaledGame) -> "ReducedProblem":
         """The same game under a scaled prior, with the quadrature back at its first level."""
         return type(self)(scaled)
+
+    def surcharged(self, surcharge: Surcharge | None) -> "ReducedProblem":
+        """At the same level of the quadrature, and with no point visited."""
+        problem = copy(self)
+        problem.surcharge, problem.compressible, problem._last = surcharge, False, {}
+        problem._visits = defaultdict(lambda: deque(maxlen=MOST_VISITS))
+        return problem
 
     def hurried(self) -> "ReducedProblem":
         """For when time has run out: the roughest quadrature, checked against the next one only."""
@@ -151,4 +161,5 @@ class ReducedProblem(ABC):
     def _evaluator(self, level: int, coarse: bool) -> Evaluator:
         if (level, coarse) not in self._evaluators:
             self._evaluators[level, coarse] = self.make_evaluator(level, coarse)
-        return self._evaluators[level, coarse]
+        plain = self._evaluators[level, coarse]
+        return plain if self.surcharge is None else SurchargedEvaluator(plain, self.surcharge)

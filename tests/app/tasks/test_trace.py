@@ -19,4 +19,4 @@ def test_long_trace_is_bounded_and_covers_the_run():
 def test_numbers_that_json_cannot_hold_become_null():
     trace = LiveTrace(lambda _: None)
     trace(Progress(math.nan, 3, math.inf, 0.5))
-    assert trace.points == [[1, 0.0, 3, None, 0.5]]
+    assert trace.points == [[1, 0.0, 3, None, 0.5, 0]]
