@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from counterplay.errors import InvalidInput
+from counterplay.errors import FieldError, InvalidInput
 from counterplay.specs.values import by_its_index
 
 
@@ -55,6 +55,32 @@ def without_frame_as_X(spec: Any) -> Any:
     table = frame.set_axis(names, axis=1).assign(**{label: labels})
     rest = {name: data[name] for name in data if name not in ("X", "y", "feature_names")}
     return {**spec, "data": {**rest, "dataset": table, "label": label}}
+
+
+def further_table(value: Any, field: str) -> Any:
+    """A further table as a request has it, where a frame or a path may stand for all of it."""
+    if is_table(value):
+        return {"dataset": value}
+    if not isinstance(value, Mapping) or not is_frame(frame := value.get("X")):
+        return value
+    if value.get("y") is None and _has_names(frame):
+        return {name: value[name] for name in value if name not in ("X", "y")} | {"dataset": frame}
+    try:
+        return without_frame_as_X({"data": value})["data"]
+    except InvalidInput as error:
+        raise moved_to(error, "/data", f"/{field}") from None
+
+
+def moved_to(error: InvalidInput, old: str, new: str) -> InvalidInput:
+    """The error with `new` in place of `old` at the start of its pointers."""
+    return InvalidInput(
+        [
+            FieldError(new + each.pointer.removeprefix(old), each.detail)
+            if f"{each.pointer}/".startswith(f"{old}/")
+            else each
+            for each in error.errors
+        ]
+    )
 
 
 def rows_request(rows: Any) -> dict[str, Any]:

@@ -7,13 +7,21 @@ from pathlib import Path
 from typing import Any
 
 from counterplay.errors import InvalidInput
-from counterplay.inputs import existing_file, is_frame, rows_request, with_data, without_frame_as_X
+from counterplay.inputs import (
+    existing_file,
+    further_table,
+    is_frame,
+    rows_request,
+    with_data,
+    without_frame_as_X,
+)
 from counterplay.model.attack import attack
 from counterplay.model.fitted import Fitted
 from counterplay.model.predict import predict
 from counterplay.model.transform import Transform
 from counterplay.pickling import from_state, to_state
 from counterplay.solving.run import run_spec
+from counterplay.specs.further import Tables, further_fields
 from counterplay.specs.packing import pack, unpack
 from counterplay.specs.parsing import Request, parse
 from counterplay.specs.requests import AttackRequest, PredictRequest, TransformQuery
@@ -117,21 +125,44 @@ def open_spec(model: type[Request], raw: Any) -> tuple[Request, Table | None, li
     return parse(model, with_data(raw, dataset=_LOCAL)), *open_table(source, "/data/dataset")
 
 
+def open_request(model: type[Request], raw: Any) -> tuple[Request, Tables, list[Notice]]:
+    """As `open_spec`, for a request that may name further tables."""
+    sources = {}
+    for field in further_fields(model) if isinstance(raw, Mapping) else ():
+        given = raw.get(field)
+        given = {"dataset": given} if isinstance(given, Table) else further_table(given, field)
+        if isinstance(given, Mapping) and given.get("dataset") is not None:
+            sources[field], given = given["dataset"], {**given, "dataset": _LOCAL}
+        raw = raw if given is None else {**raw, field: given}
+    request, own, notices = open_spec(model, raw)
+    tables = {} if own is None else {"data": own}
+    for field, source in sources.items():
+        tables[field], read = _open_new_table(source, f"/{field}/dataset", own)
+        notices += [Notice(f"{field}_{each.code}", f"In {field}: {each.message}") for each in read]
+    return request, tables, notices
+
+
 def open_rows(
     model: type[Request], rows: Any, fields: Mapping[str, Any], training: Table | None = None
 ) -> tuple[Request, Table | None, list[Notice]]:
     raw = {**fields, **({"dataset": rows} if isinstance(rows, Table) else rows_request(rows))}
     if "dataset" not in raw:
         return parse(model, raw), None, []
-    request, source = parse(model, {**raw, "dataset": _LOCAL}), raw["dataset"]
+    request = parse(model, {**raw, "dataset": _LOCAL})
+    return request, *_open_new_table(raw["dataset"], "/dataset", training)
+
+
+def _open_new_table(
+    source: Any, pointer: str, training: Table | None
+) -> tuple[Table, list[Notice]]:
     if isinstance(source, Table):
-        return request, source, about_reading(source.notices)
+        return source, about_reading(source.notices)
     if not isinstance(source, str | os.PathLike):
-        return request, *open_table(source, "/dataset")
+        return open_table(source, pointer)
     from counterplay.tables.new_files import read_new_file
 
-    new = read_new_file(existing_file(source, "/dataset"), training, {})
-    return request, new.table, about_reading(new.notices)
+    new = read_new_file(existing_file(source, pointer), training, {})
+    return new.table, about_reading(new.notices)
 
 
 def read_table(source: Any, **options: Any) -> Table:

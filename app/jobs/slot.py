@@ -73,11 +73,11 @@ class Slot:
             self._child.kill()
             self._child = None
 
-    def _run(self, child: Child, claim: Claim, spec: Part | None, table: Part | None) -> None:
+    def _run(self, child: Child, claim: Claim, spec: Part | None, tables: dict[str, Part]) -> None:
         queue, ids, began = self._queue, claim.log_fields, time.monotonic()
         logs.info("job started", kind=claim.kind, pid=child.pid, **ids)
         try:
-            output = child.call(run_job, claim.kind, spec, table, ids, tick=self._watch(claim))
+            output = child.call(run_job, claim.kind, spec, tables, ids, tick=self._watch(claim))
         except _ClaimLost:
             logs.info("job stopped", **ids)
             return

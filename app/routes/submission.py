@@ -17,16 +17,13 @@ async def submit(
     service: Service, owner: str, id: str, kind: str, body: Body, idempotency: Idempotency | None
 ) -> dict[str, Any] | str:
     """The new job, or the id of the job that this request repeats."""
-    try:
-        submission = _Submission(service, owner, id, idempotency)
-        # A small request is seen through in one visit to a thread.
-        outcome = await service.call(submission.begin, kind, body)
-        if outcome is None:
-            outcome = await service.helpers.run(draft_job, kind, body)
-        if isinstance(outcome, Draft):
-            outcome = await submission.finish_large(outcome)
-    except NoSuchDataset as error:
-        raise InvalidInput.at("/data/dataset", error.detail) from None
+    submission = _Submission(service, owner, id, idempotency)
+    # A small request is seen through in one visit to a thread.
+    outcome = await service.call(submission.begin, kind, body)
+    if outcome is None:
+        outcome = await service.helpers.run(draft_job, kind, body)
+    if isinstance(outcome, Draft):
+        outcome = await submission.finish_large(outcome)
     return outcome
 
 
@@ -51,17 +48,18 @@ class _Submission:
         if draft.spec.blob:
             return draft
         if not draft.checked:
-            if (table := self._table(draft)) is None or table.blob:
+            tables = self._tables(draft)
+            if draft.sparse or any(each.blob for each in tables.values()):
                 return draft
-            check_draft(backend.workspace, draft, table)
+            check_draft(backend.workspace, draft, tables)
         return self._commit(draft)
 
     async def finish_large(self, draft: Draft) -> dict[str, Any] | str:
         service, blobs = self._service, self._service.backend.workspace.blobs
         try:
             if not draft.checked:
-                table = await service.call(self._table, draft)
-                await service.helpers.run(check_draft, draft, table)
+                tables = await service.call(self._tables, draft)
+                await service.helpers.run(check_draft, draft, tables)
             outcome = await service.call(self._commit, draft)
         except Unavailable:
             raise  # the commit may have gone through, so the blob has to stay
@@ -72,13 +70,22 @@ class _Submission:
             await service.call(discard, blobs, draft.spec)
         return outcome
 
-    def _table(self, draft: Draft) -> Part | None:
-        if draft.dataset_id is None:
-            return None
-        return self._service.backend.datasets.part(self._owner, draft.dataset_id, "table")
+    def _tables(self, draft: Draft) -> dict[str, Part]:
+        tables = {}
+        for field, id in draft.datasets.items():
+            try:
+                tables[field] = self._service.backend.datasets.part(self._owner, id, "table")
+            except NoSuchDataset as error:
+                raise InvalidInput.at(f"/{field}/dataset", error.detail) from None
+        return tables
 
     def _commit(self, draft: Draft) -> dict[str, Any] | str:
-        outcome = self._service.backend.jobs.add(self._owner, self._id, draft, self._idempotency)
+        jobs = self._service.backend.jobs
+        try:
+            outcome = jobs.add(self._owner, self._id, draft, self._idempotency)
+        except NoSuchDataset as error:
+            self._tables(draft)  # names the one that has gone since the check
+            raise InvalidInput.at("/data/dataset", error.detail) from None
         if not isinstance(outcome, str):
             logs.info("job accepted", job_id=self._id, kind=draft.kind)
             self._service.runner.wake()

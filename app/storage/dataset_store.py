@@ -11,7 +11,7 @@ from app.storage.ids import is_id
 from app.storage.parts import Part
 from app.storage.prepared import Prepared
 from app.storage.rows import delete_parts, insert_parts, select_page
-from app.storage.schema import datasets, jobs, parts
+from app.storage.schema import datasets, further_tables, jobs, parts
 from counterplay.errors import NotFound
 
 _VISIBLE_PART = Prepared(
@@ -72,6 +72,7 @@ class DatasetStore:
         unused = datasets.delete().where(
             datasets.c.deleted_at.is_not(None),
             ~sa.exists().where(jobs.c.dataset_id == datasets.c.id),
+            ~sa.exists().where(further_tables.c.dataset_id == datasets.c.id),
         )
         try:
             with self._database.writing() as connection:

@@ -12,7 +12,8 @@ class Draft:
 
     kind: str
     spec: Part
-    dataset_id: str | None
+    datasets: dict[str, str]  # their ids by field; the job's own is under "data"
     time_limit: float | None
     summary: dict[str, Any]
     checked: bool = True
+    sparse: bool = False  # whether it holds sparse rows, whose bytes say nothing of their cost

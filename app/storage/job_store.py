@@ -14,7 +14,7 @@ from app.storage.ids import is_id, timestamp
 from app.storage.parts import Part
 from app.storage.prepared import Prepared
 from app.storage.rows import delete_parts, insert_parts, select_page, select_part
-from app.storage.schema import jobs, parts
+from app.storage.schema import further_tables, jobs, parts
 from counterplay.errors import Conflict, InvalidInput, NotFound, QueueFull
 
 UNFINISHED = ("queued", "running")
@@ -31,6 +31,7 @@ _INSERT = Prepared(
     .values(created_at=now(), due_at=0.0)
     .returning(*_COLUMNS)
 )
+_INSERT_FURTHER = Prepared(further_tables.insert())
 _COUNT_QUEUED = Prepared(sa.select(sa.func.count()).where(_OWNED, jobs.c.status == "queued"))
 _BY_KEY = Prepared(
     sa.select(jobs.c.id, jobs.c.fingerprint).where(
@@ -79,7 +80,7 @@ class JobStore:
             "idempotency_key": idempotency and idempotency.key,
             "fingerprint": idempotency and idempotency.fingerprint,
             "request_id": logs.request_id(),
-            "dataset_id": draft.dataset_id,
+            "dataset_id": draft.datasets.get("data"),
             "time_limit": draft.time_limit,
             "summary": draft.summary,
         }
@@ -89,6 +90,10 @@ class JobStore:
                     return repeated
                 row = _INSERT.first(connection, values)
                 insert_parts(connection, id, {"spec": draft.spec})
+                for field, dataset in draft.datasets.items():
+                    if field != "data":
+                        link = {"job_id": id, "field": field, "dataset_id": dataset}
+                        _INSERT_FURTHER.first(connection, link)
         except sa.exc.IntegrityError:
             raise NoSuchDataset from None  # it was deleted after the request was checked
         metrics.SUBMITTED.labels(draft.kind).inc()

@@ -29,17 +29,20 @@ class Prepared:
 
     def first(self, connection: sa.Connection, values: Mapping[str, Any]) -> Any:
         """Run it, and return its first row, with a field for each column, or None."""
+        return next(iter(self.all(connection, values)), None)
+
+    def all(self, connection: sa.Connection, values: Mapping[str, Any]) -> Sequence[Any]:
         if connection.dialect.name != "sqlite":
             result = connection.execute(self._statement, values)
-            return result.first() if result.returns_rows else None
+            return result.all() if result.returns_rows else []
         names = tuple(values)
         sql, defaults, json_names = self._compiled.get(names) or self._compile(names)
         bound = defaults | dict(values)
         for name in json_names:
             bound[name] = orjson.dumps(bound[name]).decode()
-        if not (rows := run_on_sqlite(connection, sql, bound)):
-            return None
-        row = list(rows[0])
+        return [self._decoded(list(row)) for row in run_on_sqlite(connection, sql, bound)]
+
+    def _decoded(self, row: list[Any]) -> Any:
         for at in self._json_at:
             row[at] = row[at] and orjson.loads(row[at])
         return self._row(*row)

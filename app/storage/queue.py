@@ -12,7 +12,7 @@ from app.storage.database import Database, now
 from app.storage.parts import Part
 from app.storage.prepared import Prepared
 from app.storage.rows import insert_parts, select_part
-from app.storage.schema import jobs
+from app.storage.schema import further_tables, jobs, parts
 from counterplay.errors import CounterplayError
 
 MAX_ATTEMPTS = 3
@@ -32,6 +32,11 @@ _CLAIM = Prepared(
     .values(status="running", claim=jobs.c.claim + 1, attempts=jobs.c.attempts + 1)
     .values(started_at=now(), due_at=_LEASE_END)
     .returning(jobs)
+)
+_FURTHER_TABLES = Prepared(
+    sa.select(further_tables.c.field, parts.c.size, parts.c.data, parts.c.blob)
+    .join(parts, parts.c.holder == further_tables.c.dataset_id)
+    .where(further_tables.c.job_id == sa.bindparam("job"), parts.c.name == "table")
 )
 _HOLDS = Prepared(sa.select(jobs.c.id).where(_HELD))
 _UPDATE_HELD = jobs.update().where(_HELD).returning(jobs.c.id)
@@ -79,17 +84,20 @@ class Queue:
         self.lease_seconds = lease_seconds
         self.on_end: Callable[[str], None] = lambda _: None
 
-    def claim(self) -> tuple[Claim, Part | None, Part | None] | None:
-        """Start the oldest waiting job. Returns it with its spec and its dataset's table."""
+    def claim(self) -> tuple[Claim, Part | None, dict[str, Part]] | None:
+        """Start the oldest waiting job. Returns it with its spec, and its tables by field."""
         with self._database.writing(flush=False) as connection:
             row = _CLAIM.first(connection, {"lease": self.lease_seconds})
             if row is None:
                 return None
             spec = select_part(connection, row.id, "spec")
-            table = select_part(connection, row.dataset_id, "table")
+            further = _FURTHER_TABLES.all(connection, {"job": row.id})
+            tables = {field: Part(*part) for field, *part in further}
+            if table := select_part(connection, row.dataset_id, "table"):
+                tables["data"] = table
         if row.claim == 1:
             metrics.WAIT_SECONDS.labels(row.kind).observe(row.started_at - row.created_at)
-        return Claim.of(row), spec, table
+        return Claim.of(row), spec, tables
 
     def holds(self, claim: Claim) -> bool:
         with self._database.reading() as connection:

@@ -53,6 +53,26 @@ jobs = sa.Table(
     sa.Index("jobs_by_idempotency_key", "owner", "idempotency_key", unique=True),
 )
 
+# The datasets that a job reads beside its own, by the field of its request that names each.
+further_tables = sa.Table(
+    "further_tables",
+    metadata,
+    sa.Column(
+        "job_id",
+        _ID,
+        sa.ForeignKey("jobs.id", name="further_tables_job", ondelete="CASCADE"),
+        primary_key=True,
+    ),
+    sa.Column("field", sa.String(32), primary_key=True),
+    sa.Column(
+        "dataset_id",
+        _ID,
+        sa.ForeignKey("datasets.id", name="further_tables_dataset"),
+        nullable=False,
+    ),
+    sa.Index("further_tables_by_dataset", "dataset_id"),
+)
+
 parts = sa.Table(
     "parts",
     metadata,

@@ -4,21 +4,21 @@ from app.settings import Settings
 from app.tasks.kind import Finished, JobKind, Observer, spec_limits
 from counterplay.figures.comparison import draw_comparison
 from counterplay.specs.compare import CompareRequest
+from counterplay.specs.further import Tables
 from counterplay.studies.compare.plan import make_plan
 from counterplay.studies.compare.results import Comparison
 from counterplay.studies.compare.run import run_comparison
 from counterplay.studies.compare.summary import rows_as_csv
-from counterplay.tables.table import Table
 
 
-def _check(request: CompareRequest, table: Table | None, settings: Settings) -> None:
-    make_plan(request, table, spec_limits(settings), settings.max_comparison_solves)
+def _check(request: CompareRequest, tables: Tables, settings: Settings) -> None:
+    make_plan(request, tables.get("data"), spec_limits(settings), settings.max_comparison_solves)
 
 
 def _run(
-    request: CompareRequest, table: Table | None, observer: Observer, time_limit: float
+    request: CompareRequest, tables: Tables, observer: Observer, time_limit: float
 ) -> Finished:
-    plan = make_plan(request, table)
+    plan = make_plan(request, tables.get("data"))
     result = run_comparison(plan, observer, time_limit)
     summary = {
         "method": ", ".join(result["methods"]),

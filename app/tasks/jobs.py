@@ -17,6 +17,7 @@ from app.tasks.trace import LiveTrace
 from counterplay.errors import CounterplayError
 from counterplay.specs.bulk import is_sparse
 from counterplay.specs.examples import SPEC_EXAMPLES
+from counterplay.specs.further import Tables, dataset_ids, tables_in
 from counterplay.specs.packing import pack, unpack
 from counterplay.specs.parsing import parse
 from counterplay.tables.table import Table
@@ -34,28 +35,30 @@ def draft_job(workspace: Workspace, kind_name: str, body: Body) -> Draft:
     kind = KINDS[kind_name]
     request = parse_body(kind.request, body, workspace.settings)
     # A few bytes of CSR can stand for millions of features, so its size says nothing of its cost.
-    checked = request.data.dataset is None and not is_sparse(request.data.X)
+    sparse = any(is_sparse(each.X) for each in tables_in(request).values())
+    datasets = dataset_ids(request)
+    checked = not datasets and not sparse
     if checked:
-        kind.check(request, None, workspace.settings)
+        kind.check(request, {}, workspace.settings)
     spec = Part.of_packed(workspace.blobs, pack(request))
     summary = {"method": request.solver.method, "prior": request.adversary.prior.type}
-    return Draft(kind_name, spec, request.data.dataset, kind.time_limit(request), summary, checked)
+    return Draft(kind_name, spec, datasets, kind.time_limit(request), summary, checked, sparse)
 
 
-def check_draft(workspace: Workspace, draft: Draft, table: Part | None) -> None:
+def check_draft(workspace: Workspace, draft: Draft, tables: dict[str, Part]) -> None:
     request = load_request(workspace, draft.kind, draft.spec)
-    KINDS[draft.kind].check(request, load_table(workspace, table), workspace.settings)
+    KINDS[draft.kind].check(request, _load_tables(workspace, tables), workspace.settings)
 
 
 def run_job(
-    workspace: Workspace, kind: str, spec: Part, table: Part | None, ids: dict[str, Any]
+    workspace: Workspace, kind: str, spec: Part, tables: dict[str, Part], ids: dict[str, Any]
 ) -> Output:
     settings, blobs = workspace.settings, workspace.blobs
     logs.context.set(ids)
     trace = LiveTrace(send_note)
     request = load_request(workspace, kind, spec)
     finished = KINDS[kind].run(
-        request, load_table(workspace, table), trace, settings.max_job_seconds
+        request, _load_tables(workspace, tables), trace, settings.max_job_seconds
     )
     parts = {"result": Part.of_bytes(blobs, [to_json(finished.result)])}
     if finished.model is not None:
@@ -66,7 +69,7 @@ def run_job(
 def warm_up_worker(workspace: Workspace) -> None:
     """Solve an example, so that the first job pays for no imports and no BLAS buffers."""
     kind = KINDS["solve"]
-    kind.run(parse(kind.request, SPEC_EXAMPLES[0]), None, lambda _: None, 60)
+    kind.run(parse(kind.request, SPEC_EXAMPLES[0]), {}, lambda _: None, 60)
     limit_memory(workspace.settings, "max_job_memory_bytes")
 
 
@@ -74,7 +77,7 @@ def warm_up_checks(workspace: Workspace) -> None:
     kind = KINDS["solve"]
     for example in SPEC_EXAMPLES:
         with suppress(CounterplayError):  # the limits may be tighter than an example
-            kind.check(parse(kind.request, example), None, workspace.settings)
+            kind.check(parse(kind.request, example), {}, workspace.settings)
 
 
 def load_request(workspace: Workspace, kind: str, spec: Part) -> Any:
@@ -83,6 +86,10 @@ def load_request(workspace: Workspace, kind: str, spec: Part) -> Any:
 
 def load_table(workspace: Workspace, table: Part | None) -> Table | None:
     return None if table is None else Table.unpack(*table.unpack(workspace.blobs))
+
+
+def _load_tables(workspace: Workspace, tables: dict[str, Part]) -> Tables:
+    return {field: Table.unpack(*part.unpack(workspace.blobs)) for field, part in tables.items()}
 
 
 def to_json(value: Any) -> bytes:

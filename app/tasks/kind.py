@@ -9,8 +9,8 @@ from pydantic import BaseModel
 from app.settings import Settings
 from app.storage.bundles import Packed
 from counterplay.solving.checks import SpecLimits
+from counterplay.specs.further import Tables
 from counterplay.specs.spec import Spec
-from counterplay.tables.table import Table
 from solvers.outcome import Progress
 
 Request = TypeVar("Request", bound=Spec)
@@ -27,16 +27,16 @@ class Finished:
 
 @dataclass(frozen=True)
 class JobKind(Generic[Request]):
-    """`table` is the request's dataset, or None when its data is inline."""
+    """`Tables` holds the request's datasets by field: "data", and each `FurtherTable`."""
 
     name: str  # the route is POST /v1/<name>
     title: str
     request: type[Request]
     result: type[BaseModel]  # for the OpenAPI document
     # At submission, and quick: raises InvalidInput or LimitExceeded.
-    check: Callable[[Request, Table | None, Settings], None]
+    check: Callable[[Request, Tables, Settings], None]
     # In a worker. The last argument is the server's limit in seconds.
-    run: Callable[[Request, Table | None, Observer, float], Finished]
+    run: Callable[[Request, Tables, Observer, float], Finished]
     # The request's own limit on the whole job, if it has one.
     time_limit: Callable[[Request], float | None] = lambda _: None
     csv: Callable[[dict[str, Any]], bytes] | None = None

@@ -5,19 +5,19 @@ from app.tasks.kind import Finished, JobKind, Observer, spec_limits
 from counterplay.figures.solution import draw_solution
 from counterplay.solving.checks import check_spec
 from counterplay.solving.run import run_spec
+from counterplay.specs.further import Tables
 from counterplay.specs.results import Result
 from counterplay.specs.spec import Spec
-from counterplay.tables.table import Table
 
 _OUTCOME = ("metric", "attacked", "ordinary_attacked")
 
 
-def _check(spec: Spec, table: Table | None, settings: Settings) -> None:
-    check_spec(spec, table, spec_limits(settings))
+def _check(spec: Spec, tables: Tables, settings: Settings) -> None:
+    check_spec(spec, tables.get("data"), spec_limits(settings))
 
 
-def _run(spec: Spec, table: Table | None, observer: Observer, time_limit: float) -> Finished:
-    solved = run_spec(spec, table, observer, time_limit=time_limit)
+def _run(spec: Spec, tables: Tables, observer: Observer, time_limit: float) -> Finished:
+    solved = run_spec(spec, tables.get("data"), observer, time_limit=time_limit)
     result = solved.result
     summary = {
         "method": result["method"],

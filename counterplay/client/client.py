@@ -27,6 +27,7 @@ from counterplay.errors import (
 )
 from counterplay.inputs import (
     existing_file,
+    further_table,
     is_frame,
     is_table,
     rows_request,
@@ -103,6 +104,10 @@ class Client:
                 )
             elif isinstance(given, Mapping):
                 _refuse_file_name(given.get("dataset"), "/data/dataset")
+            spec = {
+                field: value if field == "data" else self._sendable(value, field, uploads)
+                for field, value in spec.items()
+            }
             headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
             return self._json("POST", f"/v1/{_escape(kind)}", spec, headers=headers)
 
@@ -240,10 +245,29 @@ class Client:
         answer["warnings"][:0] = map(asdict, notices)
         return answer
 
+    def _sendable(self, value: Any, field: str, uploads: ExitStack) -> Any:
+        """A field of a request. A further table's frame, file or large matrix is uploaded."""
+        value = further_table(value, field)
+        if not isinstance(value, Mapping):
+            return value
+        _refuse_file_name(value.get("dataset"), f"/{field}/dataset")
+        inline: tuple[str, ...] = ()
+        if is_table(value.get("dataset")):
+            upload = self._uploaded(value["dataset"], new_rows=True)
+        elif is_large(value.get("X")) and value.get("dataset") is None:
+            inline = ("X", "y", "feature_names")
+            upload = self._uploaded(*map(value.get, inline), new_rows=True)
+        else:
+            return value
+        rest = {name: value[name] for name in value if name not in inline}
+        return rest | {"dataset": uploads.enter_context(upload)}
+
     @contextmanager
-    def _uploaded(self, source: Any, y: Any = None, names: Any = None) -> Iterator[str]:
+    def _uploaded(
+        self, source: Any, y: Any = None, names: Any = None, **options: Any
+    ) -> Iterator[str]:
         """A dataset for one request. A job keeps what it needs when the dataset is deleted."""
-        dataset = self.upload(source, y, names)
+        dataset = self.upload(source, y, names, **options)
         try:
             yield dataset["id"]
         finally:

@@ -95,7 +95,7 @@ def describe(request: BaseModel) -> dict[str, Any]:
 
     def shorten(value: Any, path: Path) -> Any:
         array = value.codes if isinstance(value, TextColumn) else value
-        if path[0] == "data" or array.size > _LONGEST_SHOWN:
+        if path[0] == "data" or path[1:] in (("X",), ("y",)) or array.size > _LONGEST_SHOWN:
             return {"omitted": list(map(int, array.shape))}
         return as_json(value)
 

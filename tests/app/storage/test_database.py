@@ -1,12 +1,17 @@
 from contextlib import closing
 
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
+from alembic.config import Config
 from alembic.migration import MigrationContext
 
 from app.settings import CannotStart, Settings
 from app.storage.database import Database
-from app.storage.schema import metadata
+from app.storage.parts import Part
+from app.storage.queue import Queue
+from app.storage.rows import insert_parts
+from app.storage.schema import datasets, jobs, metadata
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
@@ -22,6 +27,25 @@ def test_migrations_make_the_schema_and_can_run_again(database):
     assert database.migrate() == database.migrate()
     with database.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+
+
+def test_release_1s_database_is_upgraded_and_its_waiting_job_keeps_its_table(database):
+    config = Config()
+    config.set_main_option("script_location", "app.storage:migrations")
+    job = {"id": "j", "owner": "me", "kind": "solve", "status": "queued", "dataset_id": "d"}
+    job |= dict.fromkeys(("progress", "attempts", "claim", "due_at", "created_at"), 0)
+    with database.writing() as connection:
+        connection.begin()
+        config.attributes["connection"] = connection
+        command.upgrade(config, "0001")
+        connection.execute(datasets.insert().values(id="d", owner="me", summary={}, created_at=0))
+        connection.execute(jobs.insert().values(**job, summary={}, points=[]))
+        insert_parts(connection, "d", {"table": Part(1, b"t")})
+        insert_parts(connection, "j", {"spec": Part(1, b"s")})
+    database.migrate()
+    with database.reading() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+    assert Queue(database, 30).claim()[1:] == (Part(1, b"s"), {"data": Part(1, b"t")})
 
 
 def test_database_of_a_later_release_is_refused(database):

@@ -29,8 +29,9 @@ def backend(request, tmp_path):
         yield backend
 
 
-def add(backend, owner="me", dataset=None, spec=PART):
-    return backend.jobs.add(owner, new_id(), Draft("solve", spec, dataset, None, {}), None)["id"]
+def add(backend, owner="me", dataset=None, spec=PART, **further):
+    draft = Draft("solve", spec, ({"data": dataset} if dataset else {}) | further, None, {})
+    return backend.jobs.add(owner, new_id(), draft, None)["id"]
 
 
 def status(backend, id):
@@ -112,7 +113,7 @@ def test_only_a_retention_period_expires_anything(backend):
     clean(backend, retention_days=0.01 / 86400)
     assert [job["id"] for job in backend.jobs.page("me", None, None, None, 9)["items"]] == [waiting]
     assert backend.datasets.page("me", None, 9)["items"] == []
-    assert backend.queue.claim()[2] == PART
+    assert backend.queue.claim()[2] == {"data": PART}
 
 
 def test_sweep_removes_only_old_orphans(backend, monkeypatch):
@@ -124,3 +125,20 @@ def test_sweep_removes_only_old_orphans(backend, monkeypatch):
     add(backend, spec=Part(4, blob=used))
     clean(backend)
     assert set(blobs.list_keys()) == {used, young}
+
+
+def test_further_tables_reach_the_worker_by_field_and_live_as_long_as_their_job(backend):
+    tables = {field: Part(len(field), field.encode()) for field in ("data", "observed", "verified")}
+    ids = {field: new_id() for field in tables}
+    for field, id in ids.items():
+        backend.datasets.add("me", {"id": id}, {"table": tables[field], "description": PART})
+    job = add(backend, **ids, again=ids["observed"])
+    for id in ids.values():
+        backend.datasets.delete("me", id)
+    assert backend.queue.claim()[2] == tables | {"again": tables["observed"]}
+
+    backend.jobs.delete("me", job)
+    backend.datasets.purge()
+    with pytest.raises(NoSuchDataset):
+        add(backend, observed=ids["observed"])
+    assert backend.jobs.page("me", None, None, None, 9)["items"] == []
