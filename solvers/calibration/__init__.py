@@ -1,0 +1,1 @@
+"""Learns an adversary from rows as they were submitted to a live model."""

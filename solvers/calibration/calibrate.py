@@ -1,0 +1,95 @@
+"""From evidence to an adversary: kind and strength from the scores, costs from the columns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.calibration.activity import is_switch, measure_activity
+from solvers.calibration.costs import Costs, estimate_costs
+from solvers.calibration.detection import Drift, Verdict, detect, drift
+from solvers.calibration.evidence import Evidence
+from solvers.calibration.likelihoods import bin_edges
+from solvers.calibration.simulation import Cheats
+from solvers.calibration.strength import Known, Strength, estimate_strength, scaled_prior
+from solvers.response.options import has_limits
+
+# With bounds or switches, costs and strength depend on each other, and are estimated in turn.
+_ROUNDS_WITH_LIMITS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    verdict: Verdict
+    drift: Drift
+    strength: Strength  # of the best kind, at the estimated costs
+    costs: Costs
+    told: Array  # (columns,) the relative standard error with which the data alone gives each ease
+    kinds: dict[str, Strength]
+    edges: Array  # of the histograms of signed scores
+
+    @property
+    def reaches(self) -> Array:
+        """From the posterior, with the doubt about the costs in whose units a reach is."""
+        cheats, reaches = self.strength.cheats, self.strength.reaches
+        rhos = np.resize(self.costs.eases @ cheats.evidence.leverage, len(reaches))
+        return np.asarray(reaches * np.sqrt(cheats.rho / rhos))
+
+
+@np.errstate(all="ignore")
+def calibrate(
+    evidence: Evidence,
+    kinds: Sequence[str],
+    known: Known,
+    given_costs: Array,
+    seed: int = 0,
+    report: Callable[[float], None] = lambda _: None,
+) -> Calibration:
+    """`given_costs` is NaN for each column to estimate. `report` gets the share that is done."""
+    rng = np.random.default_rng(seed)
+    verdict = detect(evidence, pile_only=list(kinds) == ["step"] and not is_switch(evidence).any())
+    edges = bin_edges(evidence, verdict.landing)
+    costs = Costs(evidence.costs, 1 / evidence.costs[None])
+    told = np.full(len(given_costs), np.inf)
+    limited = has_limits(evidence.game)
+    rounds = 0 if not verdict.detected or not np.isnan(given_costs).any() else 1
+    rounds *= _ROUNDS_WITH_LIMITS if limited else 1
+
+    def fit_kinds(rough: bool) -> dict[str, Strength]:
+        cheats = (Cheats(evidence, kind, costs.estimate) for kind in kinds)
+        return {each.kind: estimate_strength(each, edges, known, rng, rough) for each in cheats}
+
+    def best_of(found: dict[str, Strength]) -> Strength:
+        return max(found.values(), key=lambda each: each.log_evidence)
+
+    found = fit_kinds(rough=limited and rounds > 0)
+    for done in range(rounds):
+        report((done + 1) / (rounds + 1))
+        strength = best_of(found)
+        activity = measure_activity(strength, edges)
+        costs = estimate_costs(activity, strength.cheats.costs, given_costs, evidence.leverage, rng)
+        told = activity.errors / np.maximum(activity.ratios, 1)
+        if not limited:
+            found = {kind: _at_costs(each, costs.estimate) for kind, each in found.items()}
+        elif done < rounds - 1:
+            # A column that looks fixed for now keeps a little ease, so that it can still come back.
+            ceiling = 30 * np.exp(np.log(costs.estimate[np.isfinite(costs.estimate)]).mean())
+            open_ = np.minimum(costs.estimate, ceiling)
+            costs = costs._replace(estimate=np.where(np.isnan(given_costs), open_, given_costs))
+            found = fit_kinds(rough=True)
+        else:
+            found = fit_kinds(rough=False)
+    changes = drift(evidence, verdict.detected)
+    return Calibration(verdict, changes, best_of(found), costs, told, found, edges)
+
+
+def _at_costs(strength: Strength, costs: Array) -> Strength:
+    """Free moves change scores in the same way under any costs, once the draws are rescaled."""
+    cheats = replace(strength.cheats, costs=costs)
+    return replace(
+        strength,
+        cheats=cheats,
+        prior=scaled_prior(strength.prior, float(cheats.draws[0] / strength.cheats.draws[0])),
+        reaches=strength.reaches * np.sqrt(strength.cheats.rho / cheats.rho),
+    )
