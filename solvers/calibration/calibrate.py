@@ -2,21 +2,39 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, Mask
 from solvers.calibration.activity import is_switch, measure_activity
 from solvers.calibration.costs import Costs, estimate_costs
 from solvers.calibration.detection import Drift, Verdict, detect, drift
 from solvers.calibration.evidence import Evidence
 from solvers.calibration.likelihoods import bin_edges
+from solvers.calibration.sampler import shortest_interval
 from solvers.calibration.simulation import Cheats
 from solvers.calibration.strength import Known, Strength, estimate_strength, scaled_prior
 from solvers.response.options import has_limits
 
 # With bounds or switches, costs and strength depend on each other, and are estimated in turn.
 _ROUNDS_WITH_LIMITS = 4
+LEVEL = 0.9
+# The data has not told share from reach if either interval is wider than this: apart, and in ratio.
+_VAGUE_SHARE, _VAGUE_REACH = 0.4, 3.0
+Interval: TypeAlias = tuple[float, float]
+
+
+class Intervals(NamedTuple):
+    """Each holds the truth with the chance `LEVEL`."""
+
+    share: Interval
+    reach: Interval  # of a cheat on average, in the root of its effort
+    share_times_reach: Interval
+    target: Interval  # a signed score; of a squared adversary only
+    costs: Array  # (columns, 2); the upper end is infinite where a column may be fixed
+    share_against_reach: bool  # whether only their product is well told
+    untold: Mask  # the columns whose cost is little more than the common one
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +44,7 @@ class Calibration:
     strength: Strength  # of the best kind, at the estimated costs
     costs: Costs
     told: Array  # (columns,) the relative standard error with which the data alone gives each ease
+    given_costs: Array
     kinds: dict[str, Strength]
     edges: Array  # of the histograms of signed scores
 
@@ -35,6 +54,21 @@ class Calibration:
         cheats, reaches = self.strength.cheats, self.strength.reaches
         rhos = np.resize(self.costs.eases @ cheats.evidence.leverage, len(reaches))
         return np.asarray(reaches * np.sqrt(cheats.rho / rhos))
+
+    @np.errstate(divide="ignore")
+    def intervals(self) -> Intervals:
+        strength, reaches = self.strength, self.reaches
+        share, reach, product, target = (
+            shortest_interval(each, LEVEL)
+            for each in (strength.shares, reaches, strength.shares * reaches, strength.targets)
+        )
+        # Samples come near a share of 0 or 1, but never reach it.
+        near = 0.05 * (share[1] - share[0])
+        share = (0.0 if share[0] < near else share[0], 1.0 if share[1] > 1 - near else share[1])
+        vague = share[1] - share[0] > _VAGUE_SHARE or reach[1] > _VAGUE_REACH * reach[0]
+        ends = np.quantile(self.costs.eases, [(1 + LEVEL) / 2, (1 - LEVEL) / 2], axis=0)
+        untold = ~(self.told < 1) & np.isnan(self.given_costs)
+        return Intervals(share, reach, product, target, 1 / ends.T, vague, untold)
 
 
 @np.errstate(all="ignore")
@@ -81,7 +115,7 @@ def calibrate(
         else:
             found = fit_kinds(rough=False)
     changes = drift(evidence, verdict.detected)
-    return Calibration(verdict, changes, best_of(found), costs, told, found, edges)
+    return Calibration(verdict, changes, best_of(found), costs, told, given_costs, found, edges)
 
 
 def _at_costs(strength: Strength, costs: Array) -> Strength:

@@ -16,6 +16,7 @@ from solvers.calibration.simulation import Cheats
 from solvers.response.options import has_limits
 
 _MOST_ROWS, _MOST_ROWS_FOR_TARGETS = 4000, 1000
+_ROWS_FOR_NOISE = 160
 _MOST_BINS, _ROWS_PER_BIN = 40, 60
 # The chance that an audited row does something that no cheat of the kind would.
 _ODD = 1e-3
@@ -54,6 +55,8 @@ class ScoreLikelihood:
 
     _whitening: Array
     _log_scale: float
+    _noise_forms: Sequence[Array] = ()
+    _usual_noise = 0.0
 
     def __init__(self, candidates: Sequence[Cheats], observed: Array, edges: Array) -> None:
         evidence = candidates[0].evidence
@@ -78,7 +81,8 @@ class ScoreLikelihood:
 
     def __call__(self, shares: Array, masses: Array, places: Array) -> Array:
         misses = (self.after - self.predict(shares, masses, places)) @ self._whitening
-        return np.asarray(self._log_scale - (misses**2).sum(axis=1) / 2)
+        squares = (misses**2).sum(axis=1) - self._noise(shares, masses, places) + self._usual_noise
+        return np.asarray(self._log_scale - squares / 2)
 
     def predict(self, shares: Array, masses: Array, places: Array) -> Array:
         """(P, bins)."""
@@ -106,6 +110,8 @@ class ScoreLikelihood:
             + np.cov(unmoved + change, rowvar=False) / self._honest
             + np.cov(change, rowvar=False) * self._sampling
         )
+        self._noise_forms = [self._noise_form(each) for each in self._ends]
+        self._usual_noise = self._noise(np.array([share]), masses[None], np.array([place]))[0]
 
     def misfit(self, shares: Array, masses: Array, places: Array, parameters: int) -> Misfit:
         """Of the best of these."""
@@ -116,7 +122,29 @@ class ScoreLikelihood:
     def loosen(self, factor: float) -> None:
         """For a kind that does not fit, whose estimates are that much less sure."""
         self._whitening = self._whitening / np.sqrt(factor)
+        self._noise_forms = [form / factor for form in self._noise_forms]
+        self._usual_noise /= factor
         self._log_scale -= (len(self.before) - 1) * np.log(factor) / 2
+
+    def _noise(self, shares: Array, masses: Array, places: Array) -> Array:
+        """What the honest sample's own noise adds to the squares.
+
+        Moves smooth that noise, so without this the fit would favour any cheats that smooth more.
+        """
+        noise = np.zeros(len(shares))
+        chances = np.column_stack([1 - shares, shares[:, None] * masses])
+        for k in (
+            np.unique(nearest := np.round(places).astype(np.intp)) if self._noise_forms else ()
+        ):
+            at = chances[nearest == k]
+            noise[nearest == k] = (at @ self._noise_forms[k] * at).sum(axis=1)
+        return noise
+
+    def _noise_form(self, ends: Indices) -> Array:
+        some = spread_out(ends.shape[1], _ROWS_FOR_NOISE)
+        whitened = self._whitening[np.vstack([self._starts[some], ends[:, some]])]
+        flat = (whitened - whitened.mean(axis=1, keepdims=True)).reshape(len(whitened), -1)
+        return np.asarray(flat @ flat.T / (len(some) * self._honest))
 
     def _weigh(self, covariance: Array) -> None:
         # Even an empty bin might have had a row. The shares sum to 1, so the last says nothing new.
