@@ -50,9 +50,12 @@ def random_game(seed: int, constrained: bool = False, penalised: bool = False) -
     return _constrain(rng, game) if constrained else game
 
 
-def degenerate_game(seed: int) -> Game:
-    """In turn: no penalty against a strong point prior, a symmetry, and an ordinary fit of 0."""
-    rng, kind = np.random.default_rng([seed, 1]), seed % 3
+def degenerate_game(seed: int, faint: bool = False) -> Game:
+    """In turn: no penalty against a strong point prior, a symmetry, and an ordinary fit of 0.
+
+    `faint` gives only the first kind, with a penalty that is next to nothing.
+    """
+    rng, kind = np.random.default_rng([seed, 1]), 0 if faint else seed % 3
     n, m = int(rng.choice([4, 8, 16, 30])), int(rng.choice([1, 2, 3, 5]))
     X = rng.standard_normal((n, m))
     signal = X @ rng.standard_normal(m) / np.sqrt(m) + 1.5 * rng.standard_normal(n)
@@ -83,7 +86,7 @@ def degenerate_game(seed: int) -> Game:
     l2 = 10 ** rng.uniform(-2, 1.5) * size**2
     prior: Prior = Point(strength)
     if kind == 0:
-        l2 = 0.0 if rng.random() < 0.85 else 10 ** rng.uniform(-12, -5)
+        l2 = faint * 10 ** (-12 + 7 * rng.random())
     elif rng.random() < 0.15:
         l2 = 0.0
     elif rng.random() < 0.3:

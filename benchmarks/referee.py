@@ -155,16 +155,16 @@ class Referee:
         p, radius = self.p if p is None else p, self.game.learner_radius or np.inf
 
         def excess(log_extra: float) -> float:
-            fitted = self._minimise(theta, moved, p, self.game.l2 + np.exp(log_extra))
+            fitted = self._minimise(theta, moved, p, self.game.l2 + np.exp(log_extra))[0]
             return float(np.linalg.norm(fitted[: self.m]) - radius)
 
         if radius == np.inf or excess(-40) <= 0:
-            return self.project(self._minimise(theta, moved, p, self.game.l2))
+            return self.project(self._minimise(theta, moved, p, self.game.l2)[0])
         extra = np.exp(optimize.brentq(excess, -40, 60, xtol=1e-12))
-        return self.project(self._minimise(theta, moved, p, self.game.l2 + extra))
+        return self.project(self._minimise(theta, moved, p, self.game.l2 + extra)[0])
 
-    def _minimise(self, theta: Array, moved: Array, p: Array, l2: float) -> Array:
-        """Newton steps on columns made orthonormal by an SVD."""
+    def _minimise(self, theta: Array, moved: Array, p: Array, l2: float) -> tuple[Array, float]:
+        """The least point and what it saves, by Newton steps on columns made orthonormal."""
         game, name = self.game, self.game.learner_loss.name
         rows = self.with_ones(moved.reshape(-1, self.m))
         mass = np.outer(p, np.broadcast_to(game.learner_weights, game.y.shape)).ravel()
@@ -193,7 +193,7 @@ class Referee:
             change = change - step
             if gain <= 1e-18 * now:
                 break
-        return theta + basis @ change
+        return theta + basis @ change, cost(0 * change) - cost(change)
 
     def _orthonormaliser(self, rows: Array, roots: Array) -> Array:
         """Keeps every direction above rounding, however far the moves have flattened it.
@@ -229,7 +229,10 @@ class Referee:
         """The learner's cost against the best response, and the share that a refit saves."""
         moved = self.respond(theta)
         cost = self.learner_cost(theta, moved)
-        saving = cost - self.learner_cost(self.refit(theta, moved), moved)
+        if self.game.learner_radius is None:
+            saving = self._minimise(theta, moved, self.p, self.game.l2)[1]
+        else:
+            saving = cost - self.learner_cost(self.refit(theta, moved), moved)
         # A cost this far below that of predicting 0 is a perfect fit.
         floor = 1e-12 * self.learner_cost(np.zeros_like(theta), moved)
         return cost, max(saving, 0) / max(cost, floor, 1e-300)

@@ -21,7 +21,7 @@ from solvers.outcome import SolveResult
 from solvers.settings import Settings
 from solvers.solve import solve
 
-SUITES = ("path", "constrained", "leader", "degenerate", "degenerate-leader")
+SUITES = ("path", "constrained", "leader", "degenerate", "degenerate-leader", "faint")
 WANTED_RATE, WANTED_GAP = 0.995, 1e-10
 
 
@@ -33,6 +33,8 @@ class Verdict(NamedTuple):
 
 
 def suite_game(suite: str, seed: int) -> tuple[Game, Settings]:
+    if suite == "faint":
+        return degenerate_game(seed, faint=True), Settings(method="path")
     if suite.startswith("degenerate"):
         return degenerate_game(seed), Settings(method="leader" if "leader" in suite else "path")
     if suite == "leader":
@@ -96,12 +98,15 @@ def _slack(referee: Referee, cost: float) -> float:
 def _doubt(referee: Referee, result: SolveResult) -> str:
     theta, claimed = referee.theta(result.model), result.certificate.nash_gap
     cost, gap = referee.nash_gap(theta)
-    if abs(cost - result.learner_cost) > _slack(referee, cost):
+    # The referee's scores are differences of unmoved ones and moves, which far out are both huge.
+    blur = 1e-15 * np.abs(referee.with_ones(referee.X) @ theta).max() * len(referee.X) ** 0.5
+    blur = 0 if result.converged else blur * (np.max(referee.game.learner_weights) * cost) ** 0.5
+    if abs(cost - result.learner_cost) > _slack(referee, cost) + blur:
         return f"cost {result.learner_cost:.9g}, referee {cost:.9g}"
     if result.method == "path" and result.converged and claimed < WANTED_GAP:
         return f"referee's gap {gap:.1e}" if gap >= WANTED_GAP else ""
     # A gap of 1 claims nothing.
-    if abs(gap - claimed) > 1e-3 * gap + 1e-8 and claimed < 1:
+    if abs(gap - claimed) > 1e-3 * gap + 1e-8 + blur / max(cost, 1e-300) and claimed < 1:
         return f"gap {claimed:.3e}, referee {gap:.3e}"
     if result.method == "path" or not result.converged:
         return ""
@@ -135,7 +140,8 @@ def main() -> int:
                 f"refused); median {times[0]:.0f} ms, p99 {times[1]:.0f} ms",
                 flush=True,
             )
-            passed &= rate >= WANTED_RATE and not counts["false_claim"]
+            # A faint penalty can put the equilibrium beyond floating point, so it sets no rate.
+            passed &= (rate >= WANTED_RATE or suite == "faint") and not counts["false_claim"]
     return 0 if passed else 1
 
 

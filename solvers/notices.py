@@ -58,7 +58,9 @@ def _remedy(reason: StopReason, game: Game, method: str) -> str:
         + either("Raise solver.max_iterations", exact),
         "time_limit": "The method reached its time limit. Raise solver.time_limit",
         "diverged": "The iterates grew without bound, and these are the last finite weights. "
-        + either("Raise l2", has_step and "lower solver.step", exact),
+        + either("Raise l2", has_step and "lower solver.step", exact)
+        if exact
+        else "The search ran off without an answer. Raise l2",
         "stalled": "No step improved the answer any further. If the residual is near the limit of "
         f"rounding, raise solver.tolerance; otherwise use {taming(game)}",
         "integration_error": "The expectation over the prior is not accurate enough to certify the "

@@ -93,6 +93,11 @@ class ScaledGame:
             np.append((upper - design.center) / design.spread, free),
         )
 
+    @cached_property
+    def score_size(self) -> float:
+        """How large the labels and the targets are."""
+        return float(max(np.abs(self.game.y).max(), np.abs(self.game.target).max())) or 1.0
+
     def rho(self, theta: Array) -> float:
         """ρ = θ·v: how far a unit of a moves a row's score."""
         return float(theta @ (self.inverse_costs * theta))

@@ -18,6 +18,7 @@ class Estimate(NamedTuple):
     theta: Array
     optimality: Optimality = "local"
     unbounded: bool = False  # whether the search ran off, so that there is no answer
+    rival: Array | None = None  # in another basin, which may turn out lower once both are finished
 
 
 Search: TypeAlias = Generator[Update, None, Estimate]
@@ -36,7 +37,8 @@ def in_fewest_columns(context: Context, search: Callable[[Context], Search], spa
             update = next(searching)
         except StopIteration as stop:
             found: Estimate = stop.value
-            return found._replace(theta=compressed.lift(found.theta))
+            rival = None if found.rival is None else compressed.lift(found.rival)
+            return found._replace(theta=compressed.lift(found.theta), rival=rival)
         if isinstance(update, Step):
             update = update._replace(theta=compressed.lift(update.theta))
         yield update

@@ -8,20 +8,19 @@ import numpy as np
 
 from solvers.adversaries import adversary_of
 from solvers.arrays import Array
-from solvers.method import Context, Method, Report, Step, Steps, without_reports
+from solvers.method import Context, Method, Report, Step, Steps, Update, without_reports
 from solvers.methods import path
 from solvers.methods.capped import within_cap
 from solvers.methods.compressed import Estimate, Search, in_fewest_columns
+from solvers.methods.finishing import better, converge, descend_from, far_out, is_stationary
 from solvers.methods.many_corners import search_many_corners
 from solvers.outcome import Notice
 from solvers.reduced.evaluator import Evaluation, Objective
 from solvers.reduced.squared import SquaredEvaluator
-from solvers.search.corners import descend_corners
-from solvers.search.descent import cost_noise, descend, last
-from solvers.search.newton import polish
-from solvers.search.ordinary import fit_without_movable
+from solvers.search.descent import descend, last
 from solvers.search.refine import refine
 from solvers.search.sphere import SphereSearch, proves_global
+from solvers.search.starts import scattered_starts
 
 _NO_MINIMUM = Notice(
     "no_minimum",
@@ -29,6 +28,10 @@ _NO_MINIMUM = Notice(
     "targets suit it better than any fit does. Set l2 above 0, or give the learner a ball.",
 )
 _USUAL_STARTS, _STARTS_ON_LARGE_DATA, _LARGE_CELLS = 8, 3, 1_000_000
+# Descents whose costs differ by more than this share ended in different basins.
+_OTHER_BASIN = 1e-4
+_HARDLY_BETTER = 0.9
+_PATH_SHARE = 0.2  # of the work
 
 
 def _steps(context: Context) -> Steps:
@@ -41,10 +44,17 @@ def _steps(context: Context) -> Steps:
     theta = found.theta
     tolerance, evaluator = context.settings.tolerance, context.reduced.coarse
     for point in refine(
-        context.reduced, "stackelberg", theta, tolerance, partial(_converge, context)
+        context.reduced, "stackelberg", theta, tolerance, partial(converge, context)
     ):
         theta = point.theta
         yield Step(theta, point.residual, 0.95)
+    if found.rival is not None:
+        theta = yield from _challenge(context, theta, found.rival)
+    if far_out(context, theta) and found.optimality == "local":
+        objective = context.reduced.objective("stackelberg")
+        if not is_stationary(context, objective, objective(theta)):
+            yield Report(notices=(_NO_MINIMUM,))
+            return "diverged"
     searched = found.optimality == "global_search" and context.scaled.design.direct
     if (
         searched
@@ -53,6 +63,21 @@ def _steps(context: Context) -> Steps:
     ):
         yield Report(optimality="proved_global")
     return None
+
+
+def _challenge(context: Context, theta: Array, rival: Array) -> Generator[Update, None, Array]:
+    """Finish the rival too: a rough descent can stop well short, at a corner."""
+    reduced, tolerance = context.reduced.with_game(context.scaled), context.settings.tolerance
+    held = context.reduced.objective("stackelberg")(theta)
+    for point in refine(reduced, "stackelberg", rival, tolerance, partial(converge, context)):
+        rival = point.theta
+        yield Step(theta, held.residual, 0.97)
+    point = reduced.objective("stackelberg")(rival)
+    if point.cost > held.cost * (1 + tolerance):
+        return theta
+    context.reduced.level = reduced.level
+    yield Step(rival, point.residual, 0.99)
+    return rival
 
 
 def _search(context: Context) -> Search:
@@ -78,20 +103,43 @@ def _search(context: Context) -> Search:
     if "bayes_nash" in adversary_of(scaled.game).concepts:
         for step in without_reports(path.approach(context)):
             nash = step.theta
-            yield Step(best.theta, best.residual, 0.2 * (step.fraction or 0))
+            yield Step(best.theta, best.residual, _PATH_SHARE * (step.fraction or 0))
     large = scaled.design.n * scaled.design.p > _LARGE_CELLS
     count = context.settings.starts or (_STARTS_ON_LARGE_DATA if large else _USUAL_STARTS)
     yield Report(details={"starts": count})
-    for index, start in enumerate(islice(_starts(context, nash), count)):
-        yield Report(new_run=index > 0)
-        point = objective(scaled.project(start))
-        best = _better(best, point)
-        for lower in _descend(context, objective, point, 1e-5, steps=100):
-            best = _better(best, lower)
-            yield Step(best.theta, lower.residual, 0.2 + 0.7 * index / count)
+    best, ends = yield from _try_starts(
+        context, list(islice(_starts(context, nash), count)), best, _PATH_SHARE
+    )
+    rival = None
+    # Those starts go by the ordinary fit, which is no guide if a blind model is nearly as good.
+    blind = objective(np.where(scaled.inverse_costs > 0, 0, context.ordinary)).cost
+    if best.cost >= _HARDLY_BETTER * blind or max(ends) > min(ends) * (1 + _OTHER_BASIN):
+        extra = count if large else 2 * count
+        yield Report(details={"extra_starts": extra})
+        starts = scattered_starts(scaled, context.ordinary, context.settings.seed)
+        usual = best
+        best, _ = yield from _try_starts(context, list(islice(starts, extra)), best, 0.55)
+        best, rival = (best, usual.theta) if best.cost < usual.cost * (1 - 1e-8) else (usual, None)
     yield Report(new_run=count > 1)
     yield Step(best.theta, best.residual, 0.9)
-    return Estimate(best.theta)
+    return Estimate(best.theta, rival=rival)
+
+
+def _try_starts(
+    context: Context, starts: list[Array], best: Evaluation, fraction: float
+) -> Generator[Update, None, tuple[Evaluation, list[float]]]:
+    """The best point so far, and the cost at which each descent ended."""
+    objective: Objective = partial(context.reduced.coarse.at, goal="stackelberg")
+    ends = []
+    for index, start in enumerate(starts):
+        yield Report(new_run=index > 0 or fraction > _PATH_SHARE)
+        point = objective(context.scaled.project(start))
+        best = better(best, point)
+        for point in descend_from(context, objective, point, 1e-5, steps=100):  # noqa: B020
+            best = better(best, point)
+            yield Step(best.theta, point.residual, fraction + 0.35 * index / len(starts))
+        ends.append(point.cost)
+    return best, ends
 
 
 def _search_spheres(context: Context, evaluator: SquaredEvaluator, best: Evaluation) -> Search:
@@ -103,17 +151,20 @@ def _search_spheres(context: Context, evaluator: SquaredEvaluator, best: Evaluat
     first, unbounded = candidates[0], scaled.game.l2 == 0 and scaled.radius == np.inf
     # The sums behind the search are good to about this much of a cost.
     slack = 1e-9 * sum(group.yy + group.qq for group in evaluator.data.groups)
-    if unbounded and first.at_largest_rho and first.cost < best.cost - slack:
+    trusted = abs(objective(first.theta).cost - first.cost) <= 1e-5 * abs(first.cost) + slack
+    # Beside a cost that levels off far out, a narrow dip may look worse than it is.
+    limits = [each for each in candidates if unbounded and each.at_largest_rho]
+    for candidate in candidates:
+        far = unbounded and candidate.at_largest_rho
+        if not far and (limits or candidate.cost <= 1.01 * first.cost + slack):
+            point = objective(scaled.project(candidate.theta))
+            best = better(best, last(descend(objective, point, 1e-13, steps=50), point))
+            yield Step(best.theta, best.residual, 0.9)
+    if limits and limits[0].cost < best.cost - slack:
         yield Report(notices=(_NO_MINIMUM,))
-        best = objective(first.theta)
+        best = objective(limits[0].theta)
         yield Step(best.theta, best.residual, 0.9)
         return Estimate(best.theta, unbounded=True)
-    trusted = abs(objective(first.theta).cost - first.cost) <= 1e-5 * abs(first.cost) + slack
-    for candidate in candidates:
-        if candidate.cost <= 1.01 * first.cost + slack:
-            point = objective(scaled.project(candidate.theta))
-            best = _better(best, last(descend(objective, point, 1e-13, steps=50), point))
-            yield Step(best.theta, best.residual, 0.9)
     if trusted and (search.keeps_to_ball or scaled.weight_norm(first.theta) < scaled.radius):
         return Estimate(best.theta, "global_search")
     return Estimate(best.theta)
@@ -135,61 +186,6 @@ def _starts(context: Context, nash: Array) -> Iterator[Array]:
         yield np.where(
             movable, (context.ordinary + noise) * 10 ** rng.uniform(-1, 1.5), context.ordinary
         )
-
-
-def _better(best: Evaluation, other: Evaluation) -> Evaluation:
-    """Of two costs that rounding cannot tell apart, the one with the smaller residual."""
-    if abs(other.cost - best.cost) <= 100 * cost_noise(best):
-        return other if other.residual < best.residual else best
-    return other if other.cost < best.cost or not np.isfinite(best.cost) else best
-
-
-def _descend(
-    context: Context,
-    objective: Objective,
-    point: Evaluation,
-    goal: float,
-    steps: int,
-    fine: bool = False,
-) -> Generator[Evaluation, None, Evaluation]:
-    nonsmooth, scaled = context.reduced.nonsmooth, context.scaled
-    # A continuous prior smooths the corners away, and leaves curvature that the Hessian misses.
-    smoothed = fine and nonsmooth and scaled.distribution.continuous
-    patience = 8 if (nonsmooth and not smoothed) or context.reduced.cone else 60
-    return descend(objective, point, goal, steps=steps, patience=patience, secants=smoothed)
-
-
-def _converge(
-    context: Context, objective: Objective, point: Evaluation, goal: float
-) -> Generator[Evaluation, None, Evaluation]:
-    point = yield from _descend(context, objective, point, goal, steps=300, fine=True)
-    if point.residual > goal and context.reduced.cone:
-        point = yield from _try_the_tip(context, objective, point, goal)
-    if point.residual > goal:
-        root = last(polish(objective, point, goal, steps=8), point)
-        if root.residual < point.residual and root.cost <= point.cost + 100 * cost_noise(point):
-            point = root
-            yield point
-    if point.residual > goal and context.reduced.nonsmooth:
-        steps = 400 + 40 * min(len(point.theta), 100)
-        point = yield from descend_corners(objective, point, context.settings.tolerance, steps)
-    return point
-
-
-def _try_the_tip(
-    context: Context, objective: Objective, point: Evaluation, goal: float
-) -> Generator[Evaluation, None, Evaluation]:
-    """Newton's method stalls near the tip of a cone, whether or not the optimum lies there."""
-    scaled = context.scaled
-    found = objective(fit_without_movable(scaled))
-    if found.residual > goal:
-        way = -scaled.inverse_costs * found.gradient
-        way *= 1e-3 * abs(way @ found.gradient) / scaled.metric.norm(way) ** 2
-        start = objective(scaled.project(found.theta + way))
-        found = last(_descend(context, objective, start, goal, steps=300, fine=True), start)
-    point = _better(point, found)
-    yield point
-    return point
 
 
 METHOD = Method(

@@ -124,6 +124,7 @@ class SquaredEvaluator:
         for group, (Ze, ee, eq), E in zip(groups, all_sums, moments, strict=True):
             er, qr, floor = ee - eq, eq - group.qq, LABEL_SHARE**2 * group.yy
             loss = E[0][2] * ee + rho * (2 * E[1][1] * eq + rho * E[2][0] * group.qq)
+            loss = max(loss, 0.0)  # a perfect fit can round to less
             cost += loss
             vectors += [Ze, group.Zq]
             if goal == "stackelberg":

@@ -9,6 +9,7 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from solvers.arrays import Array
@@ -22,6 +23,8 @@ from solvers.search.descent import cost_noise
 _DISTRUST = 0.02
 _MOST_PIECES = 150
 _MOST_COLUMNS = 400
+# Most corners are reached in fewer steps. After them, the curvature of a corner is allowed for.
+_PLAIN_STEPS = 60
 
 
 class _Piece(NamedTuple):
@@ -78,7 +81,7 @@ def descend_corners(
     scaled, radius = point.scaled, look_radius(tolerance)
     pieces, caution, checks = [_Piece.of(point)], 1.0, 0
     hessian, multiplier = pieces[0].hessian, point.multiplier
-    for _ in range(steps):
+    for count in range(steps):
         solve = _solver(point, hessian, multiplier)
         gradients, offsets = _carried(point, pieces, multiplier)
         normal = _normal(point)
@@ -86,9 +89,17 @@ def descend_corners(
         if normal is not None:
             multiplier = max(0.0, float((mix - shares @ gradients) @ normal / (normal @ normal)))
         if hessian is not None:
-            hessian = np.tensordot(shares, np.array([piece.hessian for piece in pieces]), 1)
+            hessians = np.array([piece.hessian for piece in pieces])
+            hessian = np.tensordot(shares, hessians, 1)
         step = -solve(mix) / caution
         expected, noise = float(shares @ offsets - mix @ step), cost_noise(point)
+        if hessian is not None and count >= _PLAIN_STEPS and np.isfinite(expected):
+            hessian = _stiffened(point, hessian, gradients - shares @ gradients, shares)
+            if np.count_nonzero(shares) > 1:
+                # A corner bends, so each piece is given the rise that its own curvature adds.
+                lowered = offsets - hessians @ step @ step / 2
+                lowered -= lowered.min()
+                step = -solve(least_mix(solve, gradients, caution * lowered, normal)[0]) / caution
         if not np.isfinite(expected):
             break
         still = scaled.metric.norm(step) <= 1e-3 * radius * scaled.metric.norm(point.theta)
@@ -116,6 +127,8 @@ def descend_corners(
         # A piece that would not change the next step calls for a shorter one instead.
         if rise < -0.5 * expected:
             caution *= 4
+        elif count >= _PLAIN_STEPS:
+            caution *= 2
     return point
 
 
@@ -131,6 +144,17 @@ def _solver(
         return scaled.metric.solve
     curvature = Curvature(scaled.design, multiplier * scaled.is_weight, core=hessian)
     return positive_solver(curvature, scaled.metric, 0.0, 0.0)
+
+
+def _stiffened(point: Evaluation, hessian: Array, across: Array, shares: Array) -> Array:
+    """Positive definite, if curvature across a corner can make it so. None is added along it."""
+    scale = point.scaled.metric.scale * point.scaled.metric.scale[:, None]
+    extra = (across.T * shares) @ across
+    unit = np.linalg.norm(hessian * scale) / (np.linalg.norm(extra * scale) or np.inf)
+    for factor in (0, 1, 10, 100, 1e3):
+        if not lapack.dpotrf(hessian + factor * unit * extra)[1]:
+            return np.asarray(hessian + 2 * factor * unit * extra)
+    return hessian
 
 
 def _thinned(pieces: list[_Piece], shares: Array) -> list[_Piece]:

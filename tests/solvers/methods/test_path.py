@@ -10,7 +10,7 @@ from benchmarks.robustness import play
 from solvers.errors import InvalidGame, SolverError
 from solvers.game.constraints import Box, Budget, MatrixBall
 from solvers.game.priors import Gamma, Normal, Point
-from solvers.methods import path
+from solvers.methods import following
 from solvers.settings import Settings
 from solvers.solve import solve
 from tests.support.solver_games import CONSTRAINTS, GAMMA, plain_game, rich_game
@@ -116,7 +116,7 @@ def test_it_ends_where_tiny_steps_from_the_ordinary_fit_end():
 def test_long_steps_reach_the_same_equilibrium_as_short_ones(seed, monkeypatch):
     game = plain_game(60, 6, seed=seed, intercept=True, l2=0.05, prior=Point(30.0))
     quick = certified(game)
-    monkeypatch.setattr(path, "LONGEST_STEP", 0.03)
+    monkeypatch.setattr(following, "LONGEST_STEP", 0.03)
     slow = solve(game, Settings())
     assert slow.iterations > quick.iterations
     assert "path_lost" not in codes(quick) + codes(slow)
@@ -124,12 +124,12 @@ def test_long_steps_reach_the_same_equilibrium_as_short_ones(seed, monkeypatch):
 
 
 def test_a_lost_path_falls_back_and_says_so(monkeypatch):
-    follow = path.PathFollower.follow
+    follow = following.PathFollower.follow
 
     def cut_short(self, first_tau):
         return follow(self, first_tau) if first_tau == 1e-3 else iter(())
 
-    monkeypatch.setattr(path.PathFollower, "follow", cut_short)
+    monkeypatch.setattr(following.PathFollower, "follow", cut_short)
     assert "path_lost" in codes(certified(plain_game()))
 
 

@@ -1,0 +1,73 @@
+"""The limit is tested on a clock that ticks with the work, so that no test depends on speed."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.referee import Referee
+from solvers.clock import OutOfTime, allowing, checkpoint
+from solvers.game.constraints import Box
+from solvers.game.distribution import Distribution
+from solvers.response.box import BoxResponse
+from solvers.settings import Settings
+from solvers.solve import solve
+from tests.support.solver_games import GAMMA, plain_game
+
+BOXED = plain_game(120, 6, "logistic", intercept=True, prior=GAMMA, constraint=Box(-2.0, 2.0))
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A second passes for each 600,000 moved cells."""
+    now, respond = [0.0], BoxResponse._respond
+
+    def timed(*arguments):
+        block = respond(*arguments)
+        now[0] += block.moved.size / 6e5
+        return block
+
+    monkeypatch.setattr(BoxResponse, "_respond", timed)
+    monkeypatch.setattr("solvers.response.box._CHUNK_CELLS", 1 << 14)
+    for module in ("clock", "driver"):
+        monkeypatch.setattr(f"solvers.{module}.perf_counter", lambda: now[0])
+    return now
+
+
+@pytest.mark.parametrize("limit", [0.1, 1.0])
+@pytest.mark.parametrize("method", ["path", "leader", "nash_at_mean", "ridge", "prg_ie", "pg_rbc"])
+def test_the_limit_holds_with_the_certificate_and_the_diagnosis(method, limit, clock):
+    settings = Settings(method, time_limit=limit, diagnose=True, max_iterations=50)
+    result = solve(BOXED, settings, by_class=True)
+    assert clock[0] <= 1.2 * limit + 1
+    assert not result.converged
+
+
+def test_a_rough_certificate_owns_up_to_its_error(clock):
+    result, referee = solve(BOXED, Settings("leader", time_limit=1.0)), Referee(BOXED)
+    cost, gap = referee.nash_gap(referee.theta(result.model))
+    assert result.stop_reason == "time_limit"
+    assert 1e-9 < abs(result.learner_cost / cost - 1) < 3 * result.certificate.integration_error
+    assert result.certificate.nash_gap == pytest.approx(gap, rel=0.1)
+
+
+def test_an_ordinary_fit_that_is_cut_short_says_so(monkeypatch):
+    ticks = iter(range(10**6))
+    for module in ("clock", "driver"):
+        monkeypatch.setattr(f"solvers.{module}.perf_counter", lambda: next(ticks))
+    result = solve(replace(BOXED, constraint=None), Settings(time_limit=2.0))
+    assert result.stop_reason == "time_limit"
+    assert result.notices[0].code == "ordinary_fit_cut_short"
+
+
+def test_a_deadline_ends_with_its_block():
+    with pytest.raises(OutOfTime), allowing(0):
+        checkpoint()
+    checkpoint()
+
+
+def test_drawing_in_parts_gives_the_same_draws():
+    rng, rows = np.random.default_rng(0), 600_000
+    whole = GAMMA.sample(rng, 3, rows) * (rng.random((3, rows)) < 0.5)
+    parts = Distribution(GAMMA, share=0.5).sample(np.random.default_rng(0), 3, rows)
+    np.testing.assert_array_equal(parts, whole)
