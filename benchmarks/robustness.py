@@ -81,8 +81,8 @@ def has_no_answer(game: Game, result: SolveResult) -> bool:
 def objection(game: Game, result: SolveResult) -> str:
     """What the referee finds wrong with a certificate, if anything."""
     # The referee's grid is blind to kinks, so a doubt is put to a finer one.
-    for nodes in (121, 1001, 8001, 30001):
-        most = 60_000_000 // game.X.size if game.feasible_set.bounds_cells else nodes
+    for nodes in (121, 1001, 8001, 30001, 120001):
+        most = max(60_000_000 // game.X.size, 0 if game.feasible_set.bounds_cells else 30001)
         doubt = _doubt(Referee(game, min(nodes, most), result.model.prior_scale), result)
         if not doubt or game.prior.atom_count:
             break

@@ -17,6 +17,8 @@ from solvers.search.ordinary import least_among_equals
 
 # Without a penalty or a ball, a path whose θ has grown this much is taken not to come back.
 _RUNAWAY = 1e6
+# A careful pass takes steps this many times shorter, and corrects each in full.
+CAREFUL = 4
 
 
 class Reach(NamedTuple):
@@ -28,7 +30,9 @@ class Reach(NamedTuple):
     ran_off: bool = False
 
 
-def follow_path(context: Context) -> Generator[Update, None, Reach]:
+def follow_path(
+    context: Context, cautions: tuple[int, ...] = (1, CAREFUL)
+) -> Generator[Update, None, Reach]:
     scaled, evaluator = context.scaled, context.reduced.coarse
 
     def homotopy(theta: Array, tau: float) -> Evaluation:
@@ -45,7 +49,7 @@ def follow_path(context: Context) -> Generator[Update, None, Reach]:
         return Reach(point, 1.0, point)
     first_tau, reach = _first_tau(context, theta), Reach(point, 0.0, point)
     farthest = runaway_norm(context)
-    for caution in (1, 4):
+    for caution in cautions:
         follower = PathFollower(
             scaled, homotopy, theta, LONGEST_STEP / caution, careful=caution > 1
         )

@@ -8,7 +8,7 @@ import numpy as np
 from solvers.errors import either
 from solvers.method import Context, Method, Report, Step, Steps
 from solvers.methods.compressed import Estimate, Search, in_fewest_columns
-from solvers.methods.following import Reach, follow_path
+from solvers.methods.following import CAREFUL, Reach, follow_path
 from solvers.methods.rescue import rescue
 from solvers.outcome import Notice
 from solvers.reduced.evaluator import Evaluation, Objective
@@ -17,6 +17,7 @@ from solvers.search.gap import closes_gap, gap_against_response
 from solvers.search.newton import polish
 from solvers.search.refine import refine
 
+_NEAR = 1e-4  # a residual from which Newton's method can finish
 _PATH_LOST = Notice(
     "path_lost",
     "The path from the ordinary fit was lost, so this answer comes from a fallback search. It may "
@@ -52,8 +53,13 @@ def _polish_gap(
 
 def approach(context: Context) -> Search:
     """Follow the path on the coarse evaluator; returns the θ at which it arrives."""
-    objective = partial(context.reduced.coarse.at, goal="bayes_nash")
     reach = yield from follow_path(context)
+    if reach.tau == 1:
+        point = yield from _settle(context, reach.point)
+        if point.residual <= _NEAR:
+            return Estimate(point.theta)
+        # In a narrow valley a rough step can land far from the root, with a small correction.
+        reach = yield from follow_path(context, (CAREFUL,))
     point = reach.point
     if reach.tau < 1:
         rescued = yield from rescue(context, reach)
@@ -64,12 +70,17 @@ def approach(context: Context) -> Search:
         point = rescued
         yield Report(notices=(_PATH_LOST,))
         yield Step(point.theta, point.residual, 0.9)
+    return Estimate((yield from _settle(context, point)).theta)
+
+
+def _settle(context: Context, point: Evaluation) -> Generator[Step, None, Evaluation]:
+    objective = partial(context.reduced.coarse.at, goal="bayes_nash")
     # A coarse evaluator made of Gram matrices is as good as the fine one, and reads no rows.
     precise = context.reduced.squared is not None and context.scaled.design.direct
-    for nearer in polish(objective, point, SHARE_OF_TOLERANCE * 1e-9 if precise else 1e-4):
+    for nearer in polish(objective, point, SHARE_OF_TOLERANCE * 1e-9 if precise else _NEAR):
         point = nearer
         yield Step(point.theta, point.residual, 0.9)
-    return Estimate(point.theta)
+    return point
 
 
 def _no_equilibrium(context: Context, reach: Reach) -> Report:

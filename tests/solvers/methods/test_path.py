@@ -38,6 +38,7 @@ def test_a_slice_of_the_robustness_sweep(suite, seed):
 
 HARD = {
     "a narrow valley": ("path", 665),
+    "a rough step that lands off the root": ("path", 10018),
     "a flat ordinary fit": ("path", 794),
     "a nearly singular root": ("constrained", 177),
 }
