@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from counterplay.local import open_spec, with_warnings
+from counterplay.local import open_request, with_warnings
 from counterplay.specs.compare import CompareRequest
 from counterplay.studies.compare.plan import make_plan
 from counterplay.studies.compare.run import run_comparison
@@ -19,5 +19,5 @@ def compare(
     of a comparison. `progress` is called after each fit, with `fraction`, `iteration` and
     `seconds`. `pandas.DataFrame(result["rows"])` is the table of results.
     """
-    request, table, notices = open_spec(CompareRequest, spec)
-    return with_warnings(run_comparison(make_plan(request, table), progress), notices)
+    request, tables, notices = open_request(CompareRequest, spec)
+    return with_warnings(run_comparison(make_plan(request, tables), progress), notices)

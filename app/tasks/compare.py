@@ -12,13 +12,13 @@ from counterplay.studies.compare.summary import rows_as_csv
 
 
 def _check(request: CompareRequest, tables: Tables, settings: Settings) -> None:
-    make_plan(request, tables.get("data"), spec_limits(settings), settings.max_comparison_solves)
+    make_plan(request, tables, spec_limits(settings), settings.max_comparison_solves)
 
 
 def _run(
     request: CompareRequest, tables: Tables, observer: Observer, time_limit: float
 ) -> Finished:
-    plan = make_plan(request, tables.get("data"))
+    plan = make_plan(request, tables)
     result = run_comparison(plan, observer, time_limit)
     summary = {
         "method": ", ".join(result["methods"]),

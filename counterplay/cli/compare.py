@@ -28,12 +28,19 @@ def _sweep(text: str) -> dict[str, Any]:
     return {"parameter": parameter.strip(), "values": list(map(notation.number, values.split(",")))}
 
 
+def _object(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        raise argparse.ArgumentTypeError("""write JSON, as in '{"share": 0.9}'""") from None
+
+
 _WHOLE: dict[str, Any] = {"type": int, "metavar": "N"}
 _NUMBER: dict[str, Any] = {"type": notation.number, "metavar": "X"}
 # Each flag sets the request's field of the same name.
 _FIELDS: dict[str, tuple[str, dict[str, Any]]] = {
     "methods": (
-        "names, or a JSON list; default ridge,path,leader",
+        "names, or a JSON list; default ridge,path,leader,remedy, less what cannot play",
         {"type": notation.names, "action": "extend", "metavar": "NAMES"},
     ),
     "attack": (
@@ -41,8 +48,8 @@ _FIELDS: dict[str, tuple[str, dict[str, Any]]] = {
         {"choices": ("best_response", "equilibrium")},
     ),
     "sweep": (
-        "repeat for values of a prior parameter, share or strength; or of true_prior.NAME, "
-        "true_share or true_strength",
+        "repeat for values of a prior parameter, share, reach or strength; or of "
+        "true_prior.NAME, true_share, true_reach or true_strength",
         {"type": _sweep, "metavar": "PARAMETER=X,X,..."},
     ),
     "true_prior": (
@@ -50,6 +57,14 @@ _FIELDS: dict[str, tuple[str, dict[str, Any]]] = {
         {"type": notation.prior, "metavar": "PRIOR"},
     ),
     "true_share": ("the share that really attacks", _NUMBER),
+    "true_adversary": (
+        """the adversary's fields as they really are, such as '{"loss": "linear"}'""",
+        {"type": _object, "metavar": "JSON"},
+    ),
+    "test": (
+        "score on these rows, which were really gamed and have their true labels",
+        {"type": lambda path: {"dataset": path}, "metavar": "FILE"},
+    ),
     "splits": ("default 10", _WHOLE),
     "train_size": ("rows, or a fraction; default 0.7", _NUMBER),
     "test_size": ("rows, or a fraction; default: the rest", _NUMBER),
@@ -99,11 +114,12 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
     given = {field: value for field in _FIELDS if (value := getattr(args, field)) is not None}
     with command_game(args) as game:
+        fields = given | _test_file(game, args)
         if args.show_spec:
-            print(json.dumps(game.spec | given, indent=2))
+            print(json.dumps(game.spec | fields, indent=2, default=str))
             return 0
         try:
-            result = _on_server(game, given, args) if args.server else _in_process(game, given)
+            result = _on_server(game, fields, args) if args.server else _in_process(game, fields)
         except InvalidInput as error:
             raise InvalidInput([_as_flag(each, given) for each in error.errors]) from None
     result = with_warnings(result, game.notices)
@@ -123,12 +139,25 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
     if args.figure and args.figure.suffix.lower() not in (".png", ".svg"):
         raise InvalidInput.at("--figure", "The name must end in .png or .svg.")
-    check_outputs([Path(args.file)], {"--csv": args.csv, "--figure": args.figure})
+    inputs = [Path(args.file), *([Path(args.test["dataset"])] if args.test else [])]
+    check_outputs(inputs, {"--csv": args.csv, "--figure": args.figure})
+
+
+def _test_file(game: "CommandGame", args: argparse.Namespace) -> dict[str, Any]:
+    """As for its data, a spec's path counts from its own folder, and may be a server's id."""
+    test = args.test or game.spec.get("test")
+    if not isinstance(test, dict) or not isinstance(test.get("dataset"), str):
+        return {}
+    path = (Path() if args.test else Path(args.file).parent) / Path(test["dataset"]).expanduser()
+    if args.server and not args.test and not path.exists():
+        return {}
+    return {"test": test | {"dataset": path.resolve()}}
 
 
 def _as_flag(error: FieldError, given: dict[str, Any]) -> FieldError:
-    field = error.pointer.removeprefix("/").partition("/")[0]
-    return FieldError(_flag(field), error.detail) if field in given else error
+    field, _, rest = error.pointer.removeprefix("/").partition("/")
+    within = f" {rest}" if field == "true_adversary" and rest else ""
+    return FieldError(_flag(field) + within, error.detail) if field in given else error
 
 
 def _in_process(game: "CommandGame", given: dict[str, Any]) -> dict[str, Any]:

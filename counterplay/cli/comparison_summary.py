@@ -23,12 +23,31 @@ def print_comparison(result: Mapping[str, Any]) -> None:
     console.print(f"{splits} of {sizes}. {ATTACKS[result['attack']]}.")
     if result["baseline"] is not None and len(result["methods"]) > 1:
         console.print(f"Gain is the attacked error saved over {printable(result['baseline'])}.")
+    if result.get("remedy") is not None:
+        console.print(
+            "The remedy is the best mix of a larger l2, a moved intercept and dropped columns."
+        )
     if "job_id" in result:
         console.print(f"Job {result['job_id']}")
     console.print()
     console.print(_table(result))
+    _print_verdicts(console, result)
     for warning in result["warnings"]:
         console.print(f"\nWarning: {printable(warning['message'])}", style="yellow")
+
+
+def _print_verdicts(console: Console, result: Mapping[str, Any]) -> None:
+    verdicts, described = result.get("verdicts", []), None
+    if verdicts:
+        console.print()
+    for verdict in verdicts:
+        where = "" if verdict["value"] is None else f"{result['parameter']} {verdict['value']:g}: "
+        console.print(printable(where + verdict["message"]), style="bold")
+        if (model := verdict["model"]) and model != described:
+            console.print(f"  The remedy on all rows: {printable(model['description'])}")
+            described = model
+    if any(each["model"] and each["remedy_is_as_good"] is not False for each in verdicts):
+        console.print("--json gives the remedy's weights, under verdicts.")
 
 
 def _table(result: Mapping[str, Any]) -> Table:
@@ -40,6 +59,12 @@ def _table(result: Mapping[str, Any]) -> Table:
         "Attacked": [_estimate(row, metric, is_rate) or "failed" for row in rows],
         "Gain": [
             "" if row["method"] == result["baseline"] else _estimate(row, "gain", is_rate)
+            for row in rows
+        ],
+        "Over remedy": [
+            _estimate(row, "gain_over_remedy", is_rate)
+            if result.get("remedy") and row["method"] not in (result["baseline"], result["remedy"])
+            else ""
             for row in rows
         ],
         "Nash gap": [_rough(row["nash_gap"]) for row in rows],

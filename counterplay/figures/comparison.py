@@ -16,6 +16,7 @@ from counterplay.figures.canvas import (
     short_number,
     use_log_axis,
 )
+from counterplay.figures.gains import format_gain, gain_panels, plot_gains
 from solvers.arrays import Array
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ TITLES = {"rmse": "RMSE", "error_rate": "Error rate", "auc": "AUC"}
 ATTACKS = {
     "equilibrium": "Test rows answer their own equilibrium",
     "best_response": "Test rows answer each model",
+    "observed": "Test rows were really gamed",
 }
 _MARKERS = "os^Dv<>P"
 # Beyond this ratio, the best methods could not be told apart on a linear axis.
@@ -48,9 +50,9 @@ def draw_comparison(result: dict[str, Any], format: str) -> bytes:
 
     count = len(result["methods"])
     if is_sweep:
-        height = (4.4 if len(metrics) == 1 else 7) + 0.25 * (count // 4)
+        height = 1.2 + 3 * len(_sweep_rows(result, metrics)) + 0.25 * (count // 4)
     else:
-        height = 1.8 + 0.55 * max(count, 3)
+        height = 0.9 + (0.9 + 0.55 * max(count, 3)) * (1 + bool(gain_panels(result)))
     return render(paint, (9.5 if len(metrics) == 1 else 12.5, height), format)
 
 
@@ -58,12 +60,20 @@ def _headline(result: dict[str, Any]) -> str:
     sizes = f"{result['train_size']:,} training and {result['test_size']:,} test rows"
     splits = result["splits"]
     spread = f"Mean ± standard error of {splits:,} splits" if splits > 1 else "One split"
+    if result["attack"] == "observed":
+        spread = "± standard error over test rows; " + (
+            f"{splits:,} splits" if splits > 1 else "one fit"
+        )
     line = f"{ATTACKS[result['attack']]}. {spread} of {sizes}."
     if result["parameter"] and len(result["values"]) == 1:
         line += f"\n{result['parameter']} = {result['values'][0]:g}"
     if result["failures"]:
         line += f"\nFailed runs, which are left out: {len(result['failures']):,}."
     return line
+
+
+def _has_clean_rows(result: dict[str, Any]) -> bool:
+    return any(row["clean_rmse"] is not None for row in result["rows"])
 
 
 def _column(rows: Rows, name: str) -> Array:
@@ -73,7 +83,9 @@ def _column(rows: Rows, name: str) -> Array:
 
 def _bars(figure: "Figure", result: dict[str, Any], metrics: list[str]) -> None:
     rows = result["rows"]
-    panels = figure.subplots(1, len(metrics), sharey=True, squeeze=False)[0]
+    gains = gain_panels(result)
+    grid = figure.add_gridspec(1 + bool(gains), 1)
+    panels = grid[0].subgridspec(1, len(metrics)).subplots(sharey=True, squeeze=False)[0]
     for axes, metric in zip(panels, metrics, strict=True):
         series = [
             (label, colour, _column(rows, name), np.nan_to_num(_column(rows, f"{name}_se")))
@@ -81,6 +93,7 @@ def _bars(figure: "Figure", result: dict[str, Any], metrics: list[str]) -> None:
                 ("attacked rows", COLOURS[1], metric),
                 ("unmoved rows", GREY, f"clean_{metric}"),
             )
+            if name == metric or _has_clean_rows(result)
         ]
         heights = paired_bars(axes, result["methods"], series)
         axes.set_title(f"{TITLES[metric]} ({'higher' if metric == 'auc' else 'lower'} is better)")
@@ -91,6 +104,12 @@ def _bars(figure: "Figure", result: dict[str, Any], metrics: list[str]) -> None:
             axes.set(xlim=(span[0] / 3, span[1] * (span[1] / span[0]) ** 0.4), xlabel="log scale")
         elif metric == "error_rate":
             axes.xaxis.set_major_formatter(_percent)
+    if gains:
+        below = grid[1].subgridspec(1, len(gains)).subplots(sharey=True, squeeze=False)[0]
+        for axes, (name, (title, labels)) in zip(below, gains.items(), strict=True):
+            axes.set_yticks(range(len(rows)), [plain_name(label) for label in result["methods"]])
+            plot_gains(axes, result, name, labels)
+            axes.set(title=title, ylim=(len(rows) - 0.5, -0.5))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
 
 
@@ -110,14 +129,27 @@ def _lines(figure: "Figure", result: dict[str, Any], metrics: list[str]) -> None
     }
     for at, label in enumerate(others):
         looks[label] = {"color": COLOURS[at % len(COLOURS)], "marker": _MARKERS[at % len(_MARKERS)]}
-    shape = (1, 2) if len(metrics) == 1 else (2, len(metrics))
-    panels = iter(figure.subplots(*shape, squeeze=False).ravel())
-    for prefix, state in (("", "attacked"), ("clean_", "unmoved")):
-        for metric in metrics:
-            axes = next(panels)
-            plot_sweep(axes, result["rows"], prefix + metric, looks)
-            axes.set(title=f"{TITLES[metric]} on {state} rows", xlabel=result["parameter"])
+    rows, gains = _sweep_rows(result, metrics), gain_panels(result)
+    grid = figure.add_gridspec(len(rows), 1)
+    for at, titles in enumerate(rows):
+        panels = grid[at].subgridspec(1, len(titles)).subplots(squeeze=False)[0]
+        for axes, (name, title) in zip(panels, titles.items(), strict=True):
+            drawn = {label: looks[label] for label in gains[name][1]} if name in gains else looks
+            plot_sweep(axes, result["rows"], name, drawn)
+            axes.set(title=title, xlabel=result["parameter"])
+            if name in gains:
+                format_gain(axes, "y", result["metric"])
     add_legend(figure, looks, columns=4)
+
+
+def _sweep_rows(result: dict[str, Any], metrics: list[str]) -> list[dict[str, str]]:
+    """The panels, row by row: each one's field and title."""
+    attacked = {name: f"{TITLES[name]} on attacked rows" for name in metrics}
+    clean = {f"clean_{name}": f"{TITLES[name]} on unmoved rows" for name in metrics}
+    clean = clean if _has_clean_rows(result) else {}
+    gains = {name: title for name, (title, _) in gain_panels(result).items()}
+    rows = [attacked | clean, gains] if len(metrics) == 1 else [attacked, gains, clean]
+    return [row for row in rows if row]
 
 
 def plot_sweep(axes: "Axes", rows: Rows, name: str, looks: Looks) -> None:

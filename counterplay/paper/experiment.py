@@ -14,9 +14,10 @@ from counterplay.paper.files import write_whole
 from counterplay.paper.protocol import Panel, Protocol
 from counterplay.specs.compare import CompareRequest
 from counterplay.specs.parsing import parse
+from counterplay.studies.compare.findings import Findings
 from counterplay.studies.compare.plan import Plan, make_plan
 from counterplay.studies.compare.summary import summarise
-from counterplay.studies.compare.trial import Findings, Trial
+from counterplay.studies.compare.trial import Trial
 from solvers.arrays import Array
 
 _FORMAT = 1

@@ -10,6 +10,7 @@ from solvers.game.game import Game
 from solvers.outcome import Model
 from solvers.scoring.draws import attacked_scores, clean_scores, draw_costs
 from solvers.scoring.holdout import as_part_of
+from solvers.scoring.metrics import exact_summary
 
 FOLDS = 5
 _DRAWS = 100
@@ -25,7 +26,8 @@ def choose_l2(
 ) -> float:
     """The candidate with the least learner's loss on held-out rows; the first, among equals.
 
-    With `expects_attack` those rows answer the model, under the prior of `game`.
+    With `expects_attack` those rows answer the model, under the prior of `game`. Against step and
+    linear the attacked error decides, since a loss says nothing of rows that end on the line.
     """
     n = len(game.y)
     if len(candidates) == 1:
@@ -45,6 +47,8 @@ def choose_l2(
 
 
 def _loss(game: Game, model: Model, seed: Sequence[int], attacked: bool) -> float:
+    if attacked and (exact := exact_summary(game, model)) is not None:
+        return exact.error * len(game.y)
     total, draws = 0.0, 0
     with np.errstate(all="ignore"):
         blocks = iter([clean_scores(game, model)[None, None]])

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from itertools import product
 from time import monotonic
 from typing import Any
 
@@ -11,9 +12,11 @@ import numpy as np
 from counterplay.errors import SolveFailed
 from counterplay.solving import misleading
 from counterplay.solving.run import to_plain
+from counterplay.studies.compare.findings import Findings
 from counterplay.studies.compare.plan import Plan
 from counterplay.studies.compare.summary import mean_and_error, summarise
-from counterplay.studies.compare.trial import Findings, Trial
+from counterplay.studies.compare.trial import Trial
+from counterplay.studies.compare.verdicts import verdicts
 from solvers.outcome import Notice, Progress
 
 
@@ -24,10 +27,11 @@ def run_comparison(
     request, findings, started = plan.request, Findings(), monotonic()
     deadline = started + min(time_limit, request.time_limit or math.inf)
     findings.note(plan.notices)
-    done, total = 0, request.splits * len(plan.scenarios) * len(plan.contenders)
+    done, total = 0, request.split_count * len(plan.scenarios) * len(plan.contenders)
     # Split by split, so that a comparison that is cut short is still a fair one.
-    for split in range(request.splits):
-        for _ in Trial(plan, split, findings, deadline).steps():
+    rounds = [[c for c in plan.contenders if c.is_extra == extra] for extra in (False, True)]
+    for contenders, split in product(filter(None, rounds), range(request.split_count)):
+        for _ in Trial(plan, split, findings, deadline).steps(contenders):
             done += 1
             if observer is not None:
                 observer(Progress(done / total, done, math.nan, monotonic() - started))
@@ -35,22 +39,27 @@ def run_comparison(
         first = findings.failures[0]
         raise SolveFailed(f"No method was scored on any split. {first['detail']}", first["code"])
     findings.note(list(_notices(findings)))
-    findings.note(list(_about_the_game(plan, findings)))
+    if request.test is None:
+        findings.note(list(_about_the_game(plan, findings)))
+    rows = summarise(plan, findings)
+    judged = verdicts(plan, rows, deadline)
     return {
         "attack": request.chosen_attack,
         "metric": plan.metric,
         "parameter": None if request.sweep is None else request.sweep.parameter,
         "values": [scenario.value for scenario in plan.scenarios],
         "methods": [contender.label for contender in plan.contenders],
-        "baseline": plan.baseline,
-        "splits": request.splits,
+        "baseline": plan.label_of("ridge"),
+        "remedy": plan.label_of("remedy"),
+        "splits": request.split_count,
         "train_size": plan.splitter.train_size,
-        "test_size": plan.splitter.test_size,
+        "test_size": plan.test_size,
         "draws": request.draws,
         "seed": request.seed,
         "labels": to_plain(plan.labels and plan.labels.describe()),
         "seconds": monotonic() - started,
-        "rows": summarise(plan, findings),
+        "rows": rows,
+        "verdicts": judged,
         "runs": findings.runs,
         "failures": findings.failures,
         "warnings": [{"code": code, "message": text} for code, text in findings.warnings.items()],
@@ -89,10 +98,12 @@ def _notices(findings: Findings) -> Iterator[Notice]:
 
 
 def _about_the_game(plan: Plan, findings: Findings) -> Iterator[Notice]:
-    metric, adversary = plan.metric, plan.request.adversary
+    metric, adversary = plan.metric, plan.request.actual_adversary
+    remedies = {each.label for each in plan.contenders if each.method == "remedy"}
     runs: dict[tuple[str, Any], list[dict[str, Any]]] = defaultdict(list)
     for run in findings.runs:
-        runs[run["method"], run["value"]].append(run)
+        if run["method"] not in remedies:
+            runs[run["method"], run["value"]].append(run)
     helped, ordinary = [], []
     for (method, _), some in runs.items():
         clean, attacked = (np.array([run[at + metric] for run in some]) for at in ("clean_", ""))
@@ -101,7 +112,7 @@ def _about_the_game(plan: Plan, findings: Findings) -> Iterator[Notice]:
         noise = mean_and_error((clean - attacked).tolist())[1] or 0.0
         if errors.fall and errors.clean - errors.attacked > 2 * noise:
             helped.append((errors, method))
-        if method == plan.baseline:
+        if method == plan.label_of("ridge"):
             ordinary.append(errors)
     if helped:
         errors, method = max(helped, key=lambda each: each[0].clean - each[0].attacked)

@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from counterplay.errors import InvalidInput
 from counterplay.specs.compare import CompareRequest
 from counterplay.specs.fields import Fault, did_you_mean, show
 from counterplay.specs.priors import FinitePrior, parameters_of
 from counterplay.specs.priors import Prior as PriorModel
+from counterplay.specs.spec import Adversary
 from counterplay.specs.values import AT_LEAST_ZERO, Floor
 from solvers.game.game import Game
-from solvers.game.priors import Prior
 
 
 @dataclass(frozen=True)
@@ -25,16 +27,13 @@ class Scenario:
     def believed(self, game: Game) -> Game:
         return self._changed(game, self._parameter) if self.changes_belief else game
 
-    def actual(self, game: Game, true_prior: Prior | None) -> Game:
-        """What the request does not say about the truth is as the learner believes."""
-        actual = self.believed(game)
-        if true_prior is not None:
-            actual = replace(actual, prior=true_prior, adversary_weights=game.adversary_weights)
-        if self.request.true_share is not None:
-            actual = replace(actual, share=self.request.true_share)
-        if self.changes_belief:
-            return actual
-        return self._changed(actual, self._parameter.removeprefix("true_").removeprefix("prior."))
+    def actual(self, game: Game) -> Game:
+        """`game` has what the request says of the truth. The rest is as the learner believes."""
+        name = self._parameter
+        if not self.changes_belief:
+            return self._changed(game, name.removeprefix("true_").removeprefix("prior."))
+        is_stated = ("share" if name == "share" else "prior") in self.request.true_fields
+        return game if is_stated else self._changed(game, name)
 
     @property
     def _parameter(self) -> str:
@@ -47,6 +46,11 @@ class Scenario:
             return replace(game, share=self.value)
         if name == "strength":
             return replace(game, adversary_weights=game.adversary_weights * self.value)
+        if name == "reach":
+            factor = self.value / (float(np.mean(game.prior.moments()[0])) or 1)
+            # Weights multiply c, which is the square of a reach that is still in its own units.
+            power = 2 if game.prior_units == "reach" else 1
+            return replace(game, adversary_weights=game.adversary_weights * factor**power)
         return replace(game, prior=replace(game.prior, **{name: self.value}))
 
 
@@ -54,11 +58,18 @@ def list_scenarios(request: CompareRequest) -> list[Scenario]:
     if (sweep := request.sweep) is None:
         return [Scenario(request, None)]
     prior, name = request.adversary.prior, sweep.parameter
+    if request.test is not None and name.startswith("true_"):
+        detail = (
+            "With test, no attack is simulated. Sweep what the learner believes, or remove test."
+        )
+        raise InvalidInput.at("/sweep/parameter", detail)
+    if name in ("reach", "true_reach"):
+        _check_reach(request.adversary if name == "reach" else request.actual_adversary, name)
     floors = {
         **dict(_floors(prior, "")),
-        **dict.fromkeys(("strength", "share"), AT_LEAST_ZERO),
-        **dict(_floors(request.true_prior or prior, "true_prior.")),
-        **dict.fromkeys(("true_strength", "true_share"), AT_LEAST_ZERO),
+        **dict.fromkeys(("strength", "share", "reach"), AT_LEAST_ZERO),
+        **dict(_floors(request.actual_adversary.prior, "true_prior.")),
+        **dict.fromkeys(("true_strength", "true_share", "true_reach"), AT_LEAST_ZERO),
     }
     if name not in floors:
         detail = f"With a {prior.type} prior, must be one of {', '.join(floors)}, not {show(name)}."
@@ -72,6 +83,17 @@ def list_scenarios(request: CompareRequest) -> list[Scenario]:
         except Fault as fault:
             raise InvalidInput.at(f"/sweep/values/{at}", fault.detail) from None
     return [Scenario(request, value) for value in sweep.values]
+
+
+def _check_reach(adversary: Adversary, name: str) -> None:
+    values = [value for _, value, _ in parameters_of(adversary.prior, "")]
+    has_mean = all(isinstance(value, float) for value in values) and any(values)
+    if adversary.prior_units != "reach" or not has_mean:
+        raise InvalidInput.at(
+            "/sweep/parameter",
+            f'{name} needs prior_units "reach", and one prior for all rows with a mean above 0. '
+            f"Give a reach, or sweep {name.replace('reach', 'strength')}.",
+        )
 
 
 def _floors(prior: PriorModel, prefix: str) -> Iterator[tuple[str, Floor | None]]:

@@ -27,7 +27,7 @@ class Splitter:
         for stratum in self.strata:
             place[stratum] = (rng.permutation(len(stratum)) + rng.random()) / len(stratum)
         order = self.rows[np.argsort(place)]
-        return np.sort(order[: self.train_size]), np.sort(order[-self.test_size :])
+        return np.sort(order[: self.train_size]), np.sort(order[len(order) - self.test_size :])
 
 
 def make_splitter(request: CompareRequest, whole: Problem) -> Splitter:
@@ -41,7 +41,8 @@ def make_splitter(request: CompareRequest, whole: Problem) -> Splitter:
             )
         strata = [np.flatnonzero(y == code) for code in np.unique(y)]
     rows = np.arange(len(y)) if kept is None else kept
-    return Splitter(rows, strata, *_sizes(request, len(y)), request.seed)
+    sizes = (len(y), 0) if request.trains_on_all else _sizes(request, len(y))
+    return Splitter(rows, strata, *sizes, request.seed)
 
 
 def _sizes(request: CompareRequest, n: int) -> tuple[int, int]:

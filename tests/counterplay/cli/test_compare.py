@@ -73,7 +73,13 @@ def test_errors_name_the_flag(run, tmp_path, monkeypatch, flags, message):
 def test_the_manual_names_every_field_and_its_examples_run(server, tmp_path):
     page = (ROOT / "docs" / "compare.md").read_text()
     fields = set(request.CompareRequest.model_fields) - set(Spec.model_fields)
-    for model in (results.Comparison, results.ComparisonRun, results.ComparisonFailure):
+    for model in (
+        results.Comparison,
+        results.ComparisonRun,
+        results.ComparisonFailure,
+        results.Verdict,
+        results.RemedyModel,
+    ):
         fields |= set(model.model_fields)
     assert fields <= set(re.findall(r"\w+", page))
 

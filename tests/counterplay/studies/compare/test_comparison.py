@@ -16,9 +16,9 @@ from sklearn.preprocessing import StandardScaler
 
 import counterplay
 from counterplay.comparison import compare
-from counterplay.local import open_spec
+from counterplay.local import open_request
 from counterplay.specs.compare import CompareRequest
-from counterplay.studies.compare import contenders, trial
+from counterplay.studies.compare import contenders, findings
 from counterplay.studies.compare.plan import make_plan
 from counterplay.studies.compare.results import Comparison
 from counterplay.studies.compare.summary import rows_as_csv
@@ -29,11 +29,11 @@ POINT = {"type": "point", "value": 2}
 
 
 def request(n=60, splits=2, **changes):
-    return random_spec(n, **changes) | {"splits": splits}
+    return {"methods": ["ridge", "path", "leader"]} | random_spec(n, **changes) | {"splits": splits}
 
 
 def split_of(spec, number=0):
-    return make_plan(*open_spec(CompareRequest, spec)[:2]).splitter.split(number)
+    return make_plan(*open_request(CompareRequest, spec)[:2]).splitter.split(number)
 
 
 def figures(result, name="rmse"):
@@ -321,7 +321,7 @@ def test_a_split_that_cannot_be_built_fails_alone_and_all_failing_is_an_error():
 
 def test_a_time_limit_keeps_the_splits_that_are_done(monkeypatch):
     seen = []
-    monkeypatch.setattr(trial, "monotonic", lambda: math.inf if len(seen) > 6 else 0)
+    monkeypatch.setattr(findings, "monotonic", lambda: math.inf if len(seen) > 6 else 0)
     result = compare(request(splits=4, time_limit=1000), progress=seen.append)
     assert figures(result, "splits") == [2, 2, 2] and codes(result) == ["time_limit"]
     assert [at.fraction for at in seen] == [done / 12 for done in range(1, 13)]
