@@ -18,11 +18,14 @@ from solvers.errors import SolverError
 from solvers.game.game import Game
 from solvers.methods import METHODS
 from solvers.outcome import Model, Notice, StopReason
+from solvers.response.options import has_limits
 from solvers.scoring.holdout import nash_gap
 from solvers.scoring.remedy import Remedy, best_remedy
 from solvers.scoring.tuning import FOLDS, choose_l2
 from solvers.settings import METHOD_OPTIONS, Settings
 from solvers.solve import choose_method, solve
+
+_FOLD_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +64,15 @@ class Contender:
             with _in_time(deadline - monotonic()):
                 gap = nash_gap(game, remedy.model, self.settings.tolerance)
             return Fit(remedy.model, remedy.l2, gap, seconds, "baseline", [])
+        on_folds = self.settings
+        if self.method == "leader" and adversary_of(game).takes_moves and has_limits(game):
+            # Among many corners the last digits take most of the time, and a ranking needs few.
+            tolerance = max(on_folds.tolerance, _FOLD_TOLERANCE)
+            on_folds = replace(on_folds, tolerance=tolerance, starts=on_folds.starts or 1)
         l2 = choose_l2(
             game,
             self.penalties,
-            lambda part: solve(part, within(self.settings, deadline)).model,
+            lambda part: solve(part, within(on_folds, deadline)).model,
             seed,
             expects_attack=self.settings.method != "ridge",
         )
