@@ -42,6 +42,17 @@ class InvalidInput(CounterplayError, ValueError):
     def __reduce__(self) -> tuple[type["InvalidInput"], tuple[list[FieldError]]]:
         return type(self), (self.errors,)
 
+    def moved(self, old: str, new: str) -> "InvalidInput":
+        """The error with `new` in place of `old` at the start of its pointers."""
+        return InvalidInput(
+            [
+                FieldError(new + each.pointer.removeprefix(old), each.detail)
+                if f"{each.pointer}/".startswith(f"{old}/")
+                else each
+                for each in self.errors
+            ]
+        )
+
 
 class SolveFailed(CounterplayError):
     """A valid game that has no answer, or whose numbers overflow."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from counterplay.errors import FieldError, InvalidInput
+from counterplay.errors import InvalidInput
 from counterplay.specs.values import by_its_index
 
 
@@ -68,19 +68,7 @@ def further_table(value: Any, field: str) -> Any:
     try:
         return without_frame_as_X({"data": value})["data"]
     except InvalidInput as error:
-        raise moved_to(error, "/data", f"/{field}") from None
-
-
-def moved_to(error: InvalidInput, old: str, new: str) -> InvalidInput:
-    """The error with `new` in place of `old` at the start of its pointers."""
-    return InvalidInput(
-        [
-            FieldError(new + each.pointer.removeprefix(old), each.detail)
-            if f"{each.pointer}/".startswith(f"{old}/")
-            else each
-            for each in error.errors
-        ]
-    )
+        raise error.moved("/data", f"/{field}") from None
 
 
 def rows_request(rows: Any) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from counterplay.games.build import Problem
 from counterplay.games.features import build_constraint, feature_costs
 from counterplay.games.priors import build_prior
 from counterplay.games.valid_moves import build_moves
-from counterplay.inputs import moved_to
 from counterplay.specs.compare import CompareRequest
 from counterplay.specs.values import AT_LEAST_ZERO
 from counterplay.studies.compare.rules import FeatureRules
@@ -49,7 +48,7 @@ class Truth:
             except InvalidGame as error:
                 raise true.explain(error) from None
         except InvalidInput as error:
-            raise moved_to(error, "/adversary", _AT) from None
+            raise error.moved("/adversary", _AT) from None
         return cls(request, FeatureRules.of(true))
 
     def game_on(self, problem: Problem, game: Game, rows: Indices) -> Game:
