@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from counterplay.errors import InvalidInput
 from counterplay.inputs import (
@@ -28,7 +28,7 @@ from counterplay.specs.requests import AttackRequest, PredictRequest, TransformQ
 from counterplay.specs.spec import Spec
 from counterplay.tables.description import about_reading
 from counterplay.tables.table import Table
-from counterplay.transforms import collect_rank_one, format_of
+from counterplay.transforms import check_whole_form, collect_rank_one, format_of, save_records
 from solvers.arrays import Array
 from solvers.outcome import Notice, Progress
 
@@ -64,9 +64,17 @@ class Solution:
         c: float | None = None,
         offset: int = 0,
         limit: int | None = None,
-    ) -> Array:
-        """The moved training rows as a dense array: in expectation, at an atom, or at a given c."""
-        return self._transform(format="npy", atom=atom, c=c, offset=offset, limit=limit).array()
+        form: Literal["rows", "records"] = "rows",
+        seed: int | None = None,
+    ) -> Any:
+        """The moved training rows, as a dense array or a list of records.
+
+        They move in expectation, at an atom, at a given c, or each at a c drawn from `seed`.
+        """
+        check_whole_form(form)
+        query = {"atom": atom, "c": c, "seed": seed, "offset": offset, "limit": limit}
+        moved = self._transform(format="csv", form=form, **query)
+        return list(moved.records()) if form == "records" else moved.array()
 
     def rank_one(self, *, atom: int | None = None, c: float | None = None) -> tuple[Array, Array]:
         """Amounts (n,) and a direction (m,): the moved rows are X + outer(amounts, direction)."""
@@ -75,11 +83,22 @@ class Solution:
         )
 
     def save_transform(
-        self, path: str | os.PathLike[str], *, atom: int | None = None, c: float | None = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        atom: int | None = None,
+        c: float | None = None,
+        form: Literal["rows", "records"] = "rows",
+        seed: int | None = None,
     ) -> None:
-        """Stream the moved training rows to a .npy file, or else to a CSV file."""
-        kind = format_of(path)
-        transform = self._transform(format=kind, atom=atom, c=c)
+        """Stream the moved training rows to a .npy file, records to a .json file, or else CSV."""
+        kind = format_of(path, form)
+        # A file holds all rows, where JSON would be one page of them.
+        streamed = "csv" if kind == "json" else kind
+        transform = self._transform(format=streamed, form=form, atom=atom, c=c, seed=seed)
+        if kind == "json":
+            save_records(path, transform.records())
+            return
         with Path(path).open("wb") as file:
             file.writelines(transform.npy() if kind == "npy" else transform.csv())
 

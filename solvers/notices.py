@@ -4,6 +4,7 @@ import numpy as np
 
 from solvers.errors import either
 from solvers.game.game import Game
+from solvers.game.losses import LOSSES
 from solvers.game.priors import Normal
 from solvers.outcome import Certificate, Notice, StopReason, TrainingError
 from solvers.scaled_game import ScaledGame
@@ -46,11 +47,14 @@ def about_game(scaled: ScaledGame) -> list[Notice]:
 
 def taming(game: Game) -> str:
     """What would make this game easier to solve."""
-    return either(not game.standardize and "standardize", "a larger l2", "a weaker prior")
+    weaker = "a shorter reach" if game.prior_units == "reach" else "a weaker prior"
+    return either(not game.standardize and "standardize", "a larger l2", weaker)
 
 
 def _remedy(reason: StopReason, game: Game, method: str) -> str:
-    exact = method not in ("path", "leader") and "use path or leader, which are exact"
+    smooth = game.adversary in LOSSES
+    solving = "path for the Bayes-Nash equilibrium, or leader" if smooth else "leader"
+    exact = smooth and method not in ("path", "leader") and "use path or leader, which are exact"
     has_step = method in ("prg_ie", "pg_rbc", "bayes_adam")
     continuous = game.prior.atom_count is None
     return {
@@ -64,9 +68,10 @@ def _remedy(reason: StopReason, game: Game, method: str) -> str:
         "stalled": "No step improved the answer any further. If the residual is near the limit of "
         f"rounding, raise solver.tolerance; otherwise use {taming(game)}",
         "integration_error": "The expectation over the prior is not accurate enough to certify the "
-        "answer. " + either("Raise solver.tolerance", continuous and "post a finite prior"),
-        "baseline": "This method is a baseline and does not solve the posted game. Use path for "
-        "the Bayes-Nash equilibrium, or leader for the Stackelberg optimum",
+        "answer. "
+        + either("Raise solver.tolerance", continuous and smooth and "post a finite prior"),
+        "baseline": "This method is a baseline and does not solve the posted game. "
+        f"Use {solving} for the Stackelberg optimum",
     }[reason]
 
 
@@ -91,12 +96,15 @@ def about_clean_rows(game: Game, concept: Concept | None, error: TrainingError) 
     if not worse:
         return []
     name = "RMSE" if error.metric == "rmse" else "error rate"
+    smooth = game.adversary in LOSSES
+    units = "relative units" if smooth else "units of reach"
     remedies = either(
-        "Weaken the prior",
+        "Shorten the reach" if game.prior_units == "reach" else "Weaken the prior",
         game.share == 1 and "lower adversary.share if some rows are honest",
-        game.prior_units == "absolute" and "use a prior in relative units or in units of reach",
-        concept != "stackelberg" and "solve for the stackelberg equilibrium",
-        "check that the target is one that rows really aim for",
+        game.prior_units == "absolute" and f"use a prior in {units}",
+        smooth and concept != "stackelberg" and "solve for the stackelberg equilibrium",
+        smooth and "give a reach, for cheats that do only what pays",
+        smooth and "check that the target is one that rows really aim for",
     )
     style = ",.0f" if error.ordinary_clean >= 1e3 else ".4g"
     message = (

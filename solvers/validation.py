@@ -40,7 +40,8 @@ def check_adversary(game: Game) -> None:
         raise InvalidGame(
             "moves",
             f"The {adversary.name} adversary moves freely, so it takes neither valid moves nor "
-            f"one-way columns. Use the {listed(takers)} adversary, or a box.",
+            f"one-way columns. Give a reach, which brings the {listed(takers)} adversary, or use "
+            "a box.",
         )
     adversary.check(game)
 

@@ -47,18 +47,26 @@ _GAME: dict[str, dict[str, tuple[str, str, dict[str, Any]]]] = {
     "adversary": {
         "--target": (
             "/adversary/target",
-            "what rows want: a score, a label, column=NAME, or any of shift=X,min=X,max=X",
+            "what rows want: a label; higher or lower, with --reach; or else a score, column=NAME, "
+            "or any of shift=X,min=X,max=X",
             {"type": notation.target},
+        ),
+        "--reach": (
+            "/reach",
+            "how far a typical cheat goes, in standard deviations or lies: a number, mild (0.5), "
+            "serious (1.5) or determined (3)",
+            {"type": notation.reach},
         ),
         "--prior": (
             "/adversary/prior",
-            f"how much they care: {notation.PRIOR_FORMS}; default gamma:1,1",
+            f"in place of --reach, how much they care: {notation.PRIOR_FORMS}; default gamma:1,1",
             {"type": notation.prior},
         ),
         "--prior-units": (
             "/adversary/prior_units",
-            "relative (default) to the ordinary fit: with squared loss, c = 1 gets halfway",
-            {"choices": ("relative", "absolute")},
+            "relative (default) to the ordinary fit: with squared loss, c = 1 gets halfway; "
+            "reach makes --prior the spread of how far cheats go",
+            {"choices": ("relative", "absolute", "reach")},
         ),
         "--share": ("/adversary/share", "the chance that a row attacks; default 0.5", _NUMBER),
         "--attackers": (
@@ -76,7 +84,22 @@ _GAME: dict[str, dict[str, tuple[str, str, dict[str, Any]]]] = {
         "--lower": ("/adversary/constraint/lower", "no feature is moved below this", _BY_FEATURE),
         "--upper": ("/adversary/constraint/upper", "no feature is moved above this", _BY_FEATURE),
         "--budget": ("/adversary/constraint/radius", "the longest change of one row", _NUMBER),
-        "--adversary-loss": ("/adversary/loss", "default: the learner's", {"choices": _LOSSES}),
+        "--moves": (
+            "/adversary/moves",
+            "valid keeps categories whole and numbers in range; default: valid with --reach",
+            {"choices": ("free", "valid")},
+        ),
+        "--one-way": (
+            "/adversary/one_way",
+            "columns that move in one direction only, such as age=up,debt=down",
+            {"type": notation.one_way, "metavar": "NAME=WAY,..."},
+        ),
+        "--adversary-loss": (
+            "/adversary/loss",
+            "step does just enough to pass, and linear pushes its score; default: one of these "
+            "with --reach, else the learner's",
+            {"choices": (*_LOSSES, "step", "linear")},
+        ),
     },
     "learner": {
         "--loss": (
@@ -106,7 +129,7 @@ _GAME: dict[str, dict[str, tuple[str, str, dict[str, Any]]]] = {
             "or ridge",
             {},
         ),
-        "--tolerance": ("/solver/tolerance", "default 1e-9", _NUMBER),
+        "--tolerance": ("/solver/tolerance", "default 1e-9, or 1e-4 with valid moves", _NUMBER),
         "--max-iterations": (
             "/solver/max_iterations",
             "stop after this many steps",
@@ -170,7 +193,7 @@ def reading_options(args: Namespace) -> dict[str, Any]:
 
 
 def spec_changes(args: Namespace) -> dict[str, Any]:
-    """The part of a spec that the flags set."""
+    """The part of a spec that the flags set, apart from what --reach stands for."""
     changes: dict[str, Any] = {"solver": dict(args.option)}
     for flag in args.game_flags:
         if (value := getattr(args, _attribute(flag))) is not None:
@@ -181,11 +204,27 @@ def spec_changes(args: Namespace) -> dict[str, Any]:
             if field == "row_weights" and field in node:
                 raise InvalidInput.at("", "Give --attackers or --adversary-weights, not both.")
             node[field] = value
+    if changes.pop("reach", None) is not None:
+        _check_beside_reach(changes.get("adversary", {}))
     if constraint := changes.get("adversary", {}).get("constraint"):
         if "radius" in constraint and len(constraint) > 1:
             raise InvalidInput.at("", "Give --budget, or --lower and --upper, but not both.")
         constraint["type"] = "budget" if "radius" in constraint else "box"
     return changes
+
+
+def _check_beside_reach(adversary: dict[str, Any]) -> None:
+    if "prior" in adversary or adversary.get("prior_units", "reach") != "reach":
+        detail = (
+            "Stands for a prior and its units, so remove --prior and --prior-units. For a prior of "
+            "your own, give it with --prior-units reach --moves valid, and remove --reach."
+        )
+        raise InvalidInput.at("--reach", detail)
+    if adversary.get("loss") in _LOSSES:
+        detail = (
+            "Is for the step and the linear adversary. Remove --adversary-loss, or use --prior."
+        )
+        raise InvalidInput.at("--reach", detail)
 
 
 def with_flags(message: str) -> str:
@@ -221,7 +260,7 @@ def in_terms_of_flags(error: InvalidInput, args: Namespace) -> InvalidInput:
     """The error with a flag's name in place of each pointer that a flag sets."""
     flags = {pointer: flag for flag, pointer in _POINTERS.items()}
     flags |= {f"/{_attribute(flag)}": flag for flag in _READING}
-    flags |= {"/data/dataset": "", "/dataset": ""}
+    flags |= {"/form": "--form", "/data/dataset": "", "/dataset": ""}
     if args.attackers is not None:
         flags = {"/adversary/row_weights/by_label": "--attackers", **flags}
 

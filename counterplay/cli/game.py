@@ -30,6 +30,7 @@ class CommandGame:
     table: Table | None
     notices: list[Notice]  # from reading the table
     reading: dict[str, Any]
+    has_strength: bool = True  # False where the default prior stands in for the user's
 
     def local_spec(self) -> dict[str, Any]:
         """For `counterplay.fit` and `counterplay.local.open_spec`."""
@@ -85,7 +86,7 @@ def _read_spec(args: Namespace) -> dict[str, Any] | None:
 
 
 def _from_spec(spec: dict[str, Any], args: Namespace) -> CommandGame:
-    spec = changed(spec, spec_changes(args))
+    spec = changed(spec, spec_changes(args), args.reach)
     dataset = spec["data"].get("dataset") if isinstance(spec.get("data"), dict) else None
     if not isinstance(dataset, str):
         return CommandGame(spec, None, [], {})
@@ -101,8 +102,8 @@ def _from_table(args: Namespace) -> CommandGame:
     if args.target is None:
         raise InvalidInput.at(
             "/adversary/target",
-            "Is missing. Say what rows want: a label such as ham, a score such as 0, or a change "
-            "such as shift=100.",
+            "Is missing. Say what rows want: a label such as ham, higher or lower with --reach, or "
+            "a score such as 0.",
         )
     path, reading = existing_file(args.file, "").resolve(), reading_options(args)
     table, notices = open_table(path, "", **reading)
@@ -115,8 +116,10 @@ def _from_table(args: Namespace) -> CommandGame:
             for name in args.immutable
         ]
     classify = args.positive is not None or (label is not None and _has_two_values(table, label))
-    spec = practical_spec({"dataset": str(path)}, args.target, classify=classify, changes=changes)
-    return CommandGame(spec, table, notices, reading)
+    spec = practical_spec(
+        {"dataset": str(path)}, args.target, classify=classify, changes=changes, reach=args.reach
+    )
+    return CommandGame(spec, table, notices, reading, (args.reach, args.prior) != (None, None))
 
 
 def _is_index(name: str | int) -> bool:

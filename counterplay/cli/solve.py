@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 _OTHER_FORMATS = ("xlsx", "xls", "parquet", "json", "tsv", "arff", "npy", "npz", "gz", "zip")
 _EPILOG = """examples:
-  counterplay solve loans.csv --label outcome --target repaid --immutable age,region
-  counterplay solve homes.csv --label price --target shift=20000 --prior gamma:2,0.5
+  counterplay solve loans.csv --label outcome --target repaid --reach serious --immutable age
+  counterplay solve homes.csv --label price --target higher --reach 1 --one-way rooms=up
   counterplay solve spec.json --server http://127.0.0.1:8000 --json
 
 exit codes: 0 solved, 1 failed, 2 bad input, 3 not converged (the result is still printed)"""
@@ -29,7 +29,7 @@ def register(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "solve",
         help="solve a game, from a table or a spec file",
-        usage="%(prog)s FILE [--label NAME --target TARGET] [options]",
+        usage="%(prog)s FILE [--label NAME --target TARGET --reach REACH] [options]",
         description="Solve a game. The defaults below are for a table; a spec file has its own.",
         epilog=_EPILOG,
         allow_abbrev=False,
@@ -40,7 +40,19 @@ def register(subparsers: Any) -> None:
     output.add_argument("--json", action="store_true", help="print the whole result as JSON")
     output.add_argument("--show-spec", action="store_true", help="print the spec; do not solve")
     output.add_argument(
-        "--transform", type=Path, metavar="OUT", help="save the moved rows as .csv or .npy"
+        "--transform",
+        type=Path,
+        metavar="OUT",
+        help="save the moved rows as .csv or .npy, or records as .csv or .json",
+    )
+    output.add_argument(
+        "--form",
+        choices=("rows", "records"),
+        help="of --transform: the features' expected values, or records as people would fill them "
+        "in, each at a c drawn from --seed; default: records for valid moves, except in .npy",
+    )
+    output.add_argument(
+        "--c", type=notation.number, metavar="X", help="in --transform, all rows move as at this c"
     )
     output.add_argument(
         "--predict",
@@ -70,12 +82,17 @@ def run(args: argparse.Namespace) -> int:
     new, scores = args.predict or (None, None)
     if args.keep and not new:
         raise InvalidInput.at("--keep", "Copies columns into the scores, so give --predict too.")
-    _check_suffix("--transform", args.transform, "csv", "npy")
+    for flag, value in (("--form", args.form), ("--c", args.c)):
+        if value is not None and not args.transform:
+            raise InvalidInput.at(flag, "Is about the moved rows, so give --transform too.")
+    if args.c is not None and args.c < 0:
+        raise InvalidInput.at("--c", "Must be 0 or more.")
     _check_suffix("--predict", scores, "csv")
     inputs = [Path(args.file), *([existing_file(new, "--predict")] if new else [])]
     with command_game(args) as game:
         if game.table is not None:
             inputs.append(Path(game.spec["data"]["dataset"]))
+        moved = _transform_options(game.spec, args)
         check_outputs(inputs, {"--transform": args.transform, "--predict": scores})
         if args.show_spec:
             print(json.dumps(game.spec, indent=2))
@@ -84,13 +101,23 @@ def run(args: argparse.Namespace) -> int:
         scoring = None
         if scores is not None:
             scoring = Scoring.of(inputs[1], scores, game.table, reading_options(args), args.keep)
-        result = (_on_server if args.server else _in_process)(game, scoring, args)
+        result = (_on_server if args.server else _in_process)(game, scoring, moved, args)
     result = with_warnings(result, game.notices)
     if args.json:
         print(json.dumps(result))
     else:
-        print_summary(warnings_with_flags(result))
+        print_summary(warnings_with_flags(result), game.has_strength)
     return 0 if result["converged"] or result["stop_reason"] == "baseline" else EXIT_NOT_CONVERGED
+
+
+def _transform_options(spec: dict[str, Any], args: argparse.Namespace) -> dict[str, Any]:
+    adversary, path = spec.get("adversary"), args.transform
+    is_valid = isinstance(adversary, dict) and adversary.get("moves") == "valid"
+    is_array = path is not None and path.suffix.lower() == ".npy"
+    form = args.form or ("records" if is_valid and not is_array else "rows")
+    _check_suffix("--transform", path, "csv", "json" if form == "records" else "npy")
+    drawn = form == "records" and args.c is None
+    return {"form": form, "c": args.c, "seed": args.seed if drawn else None}
 
 
 def _check_suffix(flag: str, path: Path | None, *written: str) -> None:
@@ -103,7 +130,7 @@ def _check_suffix(flag: str, path: Path | None, *written: str) -> None:
 
 
 def _in_process(
-    game: "CommandGame", new: "Scoring | None", args: argparse.Namespace
+    game: "CommandGame", new: "Scoring | None", moved: dict[str, Any], args: argparse.Namespace
 ) -> dict[str, Any]:
     from counterplay.local import fit
     from counterplay.progress import progress_bar
@@ -113,14 +140,14 @@ def _in_process(
             game.local_spec(), progress=lambda at: show(at.fraction, f"residual {at.residual:.0e}")
         )
     if args.transform:
-        solution.save_transform(args.transform)
+        solution.save_transform(args.transform, **moved)
     if new:
         new.save(solution.predict(new.file.table))
     return solution.result
 
 
 def _on_server(
-    game: "CommandGame", new: "Scoring | None", args: argparse.Namespace
+    game: "CommandGame", new: "Scoring | None", moved: dict[str, Any], args: argparse.Namespace
 ) -> dict[str, Any]:
     from counterplay.client import Client
 
@@ -128,7 +155,7 @@ def _on_server(
         with game.uploaded_spec(client) as spec:
             result = client.solve(spec)
         if args.transform:
-            client.save_transform(result, args.transform)
+            client.save_transform(result, args.transform, **moved)
         if new:
             dataset = client.upload(new.path, **new.file.options)
             try:

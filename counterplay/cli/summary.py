@@ -17,20 +17,29 @@ _OPTIMALITY = {
     "global_search": "The optimum was found by a global search.",
     "local": "The optimum is local: the best of several starts.",
 }
+_NO_STRENGTH = (
+    "You did not say how far cheats go, so a mild default was used. For cheats as they really "
+    "behave, add --reach mild, serious or determined (for a quantity, with --target higher or "
+    "lower)."
+)
+_MOST_CHANGES = 4
 
 
-def print_summary(result: Mapping[str, Any]) -> None:
+def print_summary(result: Mapping[str, Any], has_strength: bool = True) -> None:
     # Column names are the user's text, never markup.
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(_headline(result), style="bold" if result["converged"] else "bold yellow")
-    for line in _facts(result):
-        console.print(printable(line))
-    for table in (_errors(result), _classes(result), _weights(result), _manipulation(result)):
-        if table.rows:
+    for part in (_cheating, _examples, _errors, _classes, _weights, _manipulation):
+        if (table := part(result)).rows:
             console.print()
             console.print(table)
+    console.print()
+    for line in _facts(result):
+        console.print(printable(line))
     for warning in result["warnings"]:
         console.print(f"\nWarning: {printable(warning['message'])}", style="yellow")
+    if not has_strength:
+        console.print(f"\n{_NO_STRENGTH}", style="bold")
 
 
 def _headline(result: Mapping[str, Any]) -> str:
@@ -63,6 +72,51 @@ def _facts(result: Mapping[str, Any]) -> list[str]:
     if "job_id" in result:
         facts.append(f"Job {result['job_id']}")
     return facts
+
+
+def _cheating(result: Mapping[str, Any]) -> Table:
+    cheating = result.get("cheating") or {}  # a service of release 1 gives none
+    wanted = cheating.get("wanted")
+    title = "Cheating" if wanted is None else f"Rows want: {wanted}"
+    table = _table(printable(title), "This model", "Ordinary fit")
+    if through := cheating.get("getting_through"):
+        for name, moment in (
+            ("Undeserving rows that pass", "attacked"),
+            ("  if none cheated", "clean"),
+        ):
+            table.add_row(name, f"{through[moment]:.1%}", f"{through[f'ordinary_{moment}']:.1%}")
+    elif shift := cheating.get("score_shift"):
+        table.add_row(
+            "A cheat moves its score by", _figure(shift["model"]), _figure(shift["ordinary"])
+        )
+    if refused := cheating.get("honest_refused"):
+        table.add_row(
+            "Honest, deserving, yet refused",
+            f"{refused['model']:.1%}",
+            f"{refused['ordinary']:.1%}",
+        )
+    return table
+
+
+def _examples(result: Mapping[str, Any]) -> Table:
+    table = _table("How a typical cheat does it", "True", "Stated")
+    for example in (result.get("cheating") or {}).get("examples", [])[:1]:
+        before, after = example["before"], example["after"]
+        for name in list(before)[:_MOST_CHANGES]:
+            table.add_row(printable(name), _cell(before[name]), _cell(after[name]))
+        if (more := example["changes"] - _MOST_CHANGES) > 0:
+            table.add_row(f"(and {more:,} more)")
+        labels = example["label_before"], example["label_after"]
+        scores = example["score_before"], example["score_after"]
+        shown = labels if labels[0] != labels[1] else scores
+        table.add_row("(label)" if shown is labels else "(score)", *map(_cell, shown))
+    return table
+
+
+def _cell(value: float | str | None) -> str:
+    if isinstance(value, str):
+        return printable(value if len(value) <= 20 else f"{value[:9]}…{value[-10:]}")
+    return "(blank)" if value is None else _figure(value)
 
 
 def _errors(result: Mapping[str, Any]) -> Table:

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import IO, Any, Self, TypeAlias
+from typing import IO, Any, Literal, Self, TypeAlias
 from urllib.parse import quote
 
 import numpy as np
@@ -38,7 +38,13 @@ from counterplay.progress import progress_bar
 from counterplay.tables.arrays import write_npz
 from counterplay.tables.columns import TextColumn
 from counterplay.tables.description import about_reading
-from counterplay.transforms import collect_rank_one, format_of
+from counterplay.transforms import (
+    check_whole_form,
+    collect_rank_one,
+    collect_records,
+    format_of,
+    save_records,
+)
 from solvers.arrays import Array
 from solvers.outcome import Notice
 
@@ -154,9 +160,15 @@ class Client:
         c: float | None = None,
         offset: int = 0,
         limit: int | None = None,
-    ) -> Array:
-        """The moved training rows as a dense array: in expectation, at an atom, or at a given c."""
-        query = {"format": "npy", "atom": atom, "c": c, "offset": offset, "limit": limit}
+        form: Literal["rows", "records"] = "rows",
+        seed: int | None = None,
+    ) -> Any:
+        """The moved training rows, as `Solution.transform` gives them."""
+        check_whole_form(form)
+        query: Json = {"atom": atom, "c": c, "seed": seed}
+        if form == "records":
+            return list(self._records(job, query, offset, limit))
+        query |= {"format": "npy", "offset": offset, "limit": limit}
         response = self._connection.send("GET", f"{_job_path(job)}/transform", params=query)
         return np.asarray(np.load(io.BytesIO(response.content), allow_pickle=False))
 
@@ -174,9 +186,14 @@ class Client:
         *,
         atom: int | None = None,
         c: float | None = None,
+        form: Literal["rows", "records"] = "rows",
+        seed: int | None = None,
     ) -> None:
-        """Stream the moved training rows to a .npy file, or else to a CSV file."""
-        query = {"format": format_of(path), "atom": atom, "c": c}
+        """Stream the moved training rows to a .npy file, records to a .json file, or else CSV."""
+        query = {"format": format_of(path, form), "form": form, "atom": atom, "c": c, "seed": seed}
+        if query["format"] == "json":
+            save_records(path, self._records(job, query))
+            return
         self._connection.download(f"{_job_path(job)}/transform", query, Path(path))
 
     def figure(self, job: Ref, *, format: str = "svg") -> bytes:
@@ -226,6 +243,15 @@ class Client:
             with suppress(CounterplayError):
                 self.cancel(job)
             raise
+
+    def _records(
+        self, job: Ref, query: Json, offset: int = 0, limit: int | None = None
+    ) -> Iterator[Json]:
+        def page_at(offset: int, limit: int | None) -> Json:
+            page = {**query, "form": "records", "offset": offset, "limit": limit}
+            return self._json("GET", f"{_job_path(job)}/transform", params=page)
+
+        return collect_records(page_at, offset, limit)
 
     def _use(self, job: Ref, action: str, rows: Any, fields: Mapping[str, Any]) -> Json:
         _refuse_file_name(rows, "/dataset")

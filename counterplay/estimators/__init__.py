@@ -20,16 +20,20 @@ from solvers.arrays import Array
 class GameRegressor(RegressorMixin, GameEstimator):  # type: ignore[misc]
     """Ridge regression for rows that may be changed to sway their own predictions.
 
-    The parameters are a spec's fields, with the practical set-up as defaults. If `target` is
-    None, each row wants a prediction one standard deviation of y above its true value, and `fit`
-    warns of that guess.
+    The parameters are a spec's fields, with the practical set-up as defaults. `reach` says how far
+    a typical cheat goes, and `target` is then "higher" or "lower". If `target` is None, `fit` warns
+    of its guess: "higher", or without a reach, one standard deviation of y above the true value.
     After `fit`, there are `coef_`, `intercept_`, `result_` and `spec_`.
     """
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         X, y, weights = self._training_rows(X, y, sample_weight, y_numeric=True)
         y = y.astype(np.float64, copy=False)
-        if (target := self.target) is None:
+        target = self.target
+        if target is None and (self.reach is not None or self.prior_units == "reach"):
+            target = "higher"
+            self._warn_of_guess("rows want a higher prediction", 'target="lower"')
+        elif target is None:
             squares = (y - np.average(y, weights=weights)) ** 2
             shift = float(np.sqrt(np.average(squares, weights=weights)))
             target = {"shift": shift}
@@ -49,6 +53,7 @@ class GameClassifier(ClassifierMixin, GameEstimator):  # type: ignore[misc]
     """A linear classifier of two classes, for rows that may be changed to pass as one of them.
 
     `target` is the class that rows want to be given; if None, `classes_[0]`, with a warning.
+    `reach` says how far a typical cheat goes to pass: a number, "mild", "serious" or "determined".
     `attackers` is the one class whose rows cheat; if None, both do. `loss` is "logistic" or
     "smooth_hinge". `class_weight` is a dict by class or "balanced", and multiplies `sample_weight`.
     The other parameters are a spec's fields, with the practical set-up as defaults.

@@ -19,6 +19,7 @@ from counterplay.local import open_rows, open_spec
 from counterplay.model.attack import respond_to_rows
 from counterplay.model.fitted import Fitted
 from counterplay.model.new_rows import NewRows, read_new_rows
+from counterplay.model.records import Records
 from counterplay.pickling import from_state, to_state
 from counterplay.solving.misleading import CODES as ABOUT_THE_GAME
 from counterplay.solving.run import run_spec
@@ -36,12 +37,15 @@ _AS_MATRIX: dict[str, Any] = {"accept_sparse": "csr", "dtype": np.float64}
 @dataclass(kw_only=True, eq=False, repr=False)
 class GameEstimator(BaseEstimator):  # type: ignore[misc]
     target: Any = None
+    reach: float | str | None = None
     prior: Mapping[str, Any] | str | None = None
     prior_units: str = PRACTICAL["adversary"]["prior_units"]
     share: float = PRACTICAL["adversary"]["share"]
     feature_costs: Any = 1.0
     immutable: Sequence[int | str] = ()
     constraint: Mapping[str, Any] | None = None
+    moves: str | None = None
+    one_way: Mapping[str | int, str] | None = None
     l2: float = 1.0
     max_clean_loss: float | None = None
     fit_intercept: bool = PRACTICAL["learner"]["intercept"]
@@ -64,18 +68,28 @@ class GameEstimator(BaseEstimator):  # type: ignore[misc]
             attributes["_fitted"] = Fitted.unpack(*attributes["_fitted"])
         super().__setstate__(attributes)
 
-    def attack(self, X: Any, y: Any = None, *, c: float | None = None) -> Any:
-        """The rows as the adversary would move them: in expectation, or at `c`.
+    def attack(
+        self, X: Any, y: Any = None, *, c: float | None = None, seed: int | None = None
+    ) -> Any:
+        """The rows as the adversary would move them: in expectation, at `c`, or each at a c drawn
+        from `seed`. An average is no valid row, so valid moves are drawn unless `c` is given.
 
         A data frame gives a data frame, and anything else a dense array.
         `y` is needed when the target or the choice of attackers depends on the labels.
         """
         given = self._new_rows(X)
-        request, table, _ = open_rows(AttackRequest, given, {"y": y, "c": c})
+        is_valid = self._fitted.adversary.moves == "valid"
+        fields = {"y": y, "c": c, "seed": seed, "form": "records" if is_valid else "rows"}
+        request, table, _ = open_rows(AttackRequest, given, fields)
         rows, response = respond_to_rows(self._fitted, request, table)
         _pass_on_warnings(rows)
         moved = response.rows(0, rows.X.shape[0])
-        return frames.moved_frame(X, moved, self._fitted) if is_frame(X) else moved
+        if not is_frame(X):
+            return moved
+        if is_valid and self._fitted.encoder is not None:
+            unmoved = response.unmoved_rows(0, len(moved))
+            return frames.records_frame(X, Records(self._fitted, rows.table), unmoved, moved)
+        return frames.moved_frame(X, moved, self._fitted)
 
     def _training_rows(
         self, X: Any, y: Any, sample_weight: Any, **checks: Any
@@ -110,7 +124,9 @@ class GameEstimator(BaseEstimator):  # type: ignore[misc]
             "learner": learner,
             "adversary": {
                 "prior": _written_out(self.prior),
-                "prior_units": self.prior_units,
+                "prior_units": self._prior_units(),
+                "moves": self.moves,
+                "one_way": frames.keyed_by_name(self.one_way, self._names()),
                 "share": self.share,
                 "row_weights": more.get("row_weights"),
                 "feature_costs": self.feature_costs,
@@ -121,7 +137,9 @@ class GameEstimator(BaseEstimator):  # type: ignore[misc]
             "equilibrium": self.equilibrium,
             "solver": self.solver,
         }
-        spec, table, _ = open_spec(Spec, practical_spec(data, target, changes=changes))
+        spec, table, _ = open_spec(
+            Spec, practical_spec(data, target, changes=changes, reach=self.reach)
+        )
         solved = run_spec(spec, table)
         if solved.fitted.column_names:
             raise ValueError(
@@ -136,6 +154,17 @@ class GameEstimator(BaseEstimator):  # type: ignore[misc]
             found = (each for each in result["warnings"] if each["code"] not in ABOUT_THE_GAME)
             reasons = " ".join(each["message"] for each in found)
             warnings.warn(f"The game was not solved. {reasons}", ConvergenceWarning, stacklevel=3)
+
+    def _prior_units(self) -> str | None:
+        """None leaves them to `reach`."""
+        if self.reach is None:
+            return self.prior_units
+        if self.prior is not None or self.prior_units == "absolute":
+            raise ValueError(
+                "reach stands for a prior and its units. Remove prior and prior_units, or for a "
+                'prior of your own, set reach=None, prior_units="reach" and moves="valid".'
+            )
+        return None
 
     def _warn_of_guess(self, guess: str, example: str) -> None:
         message = (

@@ -1,6 +1,6 @@
 """Data frames with text and gaps, on their way into an estimator and out of it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +9,9 @@ from sklearn.utils.validation import check_X_y
 
 from counterplay.inputs import is_frame
 from counterplay.model.fitted import Fitted
+from counterplay.model.records import Records
 from counterplay.specs.bulk import to_column
+from counterplay.tables.matching import match_levels
 from solvers.arrays import Array
 
 
@@ -55,6 +57,46 @@ def by_name(columns: Any, names: Sequence[str]) -> Any:
         return columns  # for the parser to refuse
     known = range(-len(names), len(names))
     return [names[int(at)] if isinstance(at, Integral) and at in known else at for at in columns]
+
+
+def keyed_by_name(values: Any, names: Sequence[str]) -> Any:
+    if not isinstance(values, Mapping):
+        return values
+    return dict(zip(by_name(list(values), names), values.values(), strict=True))
+
+
+def records_frame(X: Any, records: Records, unmoved: Array, moved: Array) -> Any:
+    """X with the cells that moved, in its own types where these can hold them."""
+    import pandas as pd
+
+    rows, frame = np.arange(len(X)), X.copy()
+    before, after = records.of(rows, unmoved, unmoved), records.of(rows, unmoved, moved)
+    for at, name in enumerate(records.names):
+        if not (changed := [row for row in rows if before[row][name] != after[row][name]]):
+            continue
+        column, new = X.iloc[:, at], [after[row][name] for row in changed]
+        cells = column.to_numpy(dtype=object, copy=True)
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            own = list(column.cat.categories)
+            places = match_levels(new, list(map(str, own)))
+            new = [
+                cell if place < 0 else own[place] for cell, place in zip(new, places, strict=True)
+            ]
+            cells[changed] = new
+            values = pd.Categorical(cells, list(dict.fromkeys([*own, *new])), column.cat.ordered)
+        elif pd.api.types.is_bool_dtype(column):
+            cells[changed] = [str(cell).lower() in ("1", "true") for cell in new]
+            values = pd.array(cells, column.dtype)
+        elif pd.api.types.is_numeric_dtype(column) and not any(
+            isinstance(cell, str) for cell in new
+        ):
+            values = column.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+            values[changed] = new
+        else:
+            cells[changed] = new
+            values = cells
+        frame.isetitem(at, values)
+    return frame
 
 
 def moved_frame(X: Any, moved: Array, fitted: Fitted) -> Any:

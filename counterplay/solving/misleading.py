@@ -1,6 +1,7 @@
 """Warnings for games that are solved rightly, and whose figures would still mislead."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from counterplay.games.build import Problem
 from counterplay.solving import remedies
@@ -17,6 +18,11 @@ _LEAST_CHANGE = 0.05
 _LEAST_RATE = 1e-3
 # In deviations of an indicator; a smaller move is rounding.
 _LEAST_MOVE = 1e-9
+_NAMES = {
+    "rmse": "RMSE",
+    "error_rate": "error rate",
+    "getting_through": "share of undeserving rows that pass",
+}
 
 
 class Errors(NamedTuple):
@@ -28,7 +34,11 @@ class Errors(NamedTuple):
 
     @property
     def name(self) -> str:
-        return "RMSE" if self.metric == "rmse" else "error rate"
+        return _NAMES[self.metric]
+
+    @property
+    def is_rate(self) -> bool:
+        return self.metric != "rmse"
 
     @property
     def fall(self) -> bool:
@@ -39,18 +49,25 @@ class Errors(NamedTuple):
         return abs(self.attacked - self.clean) <= self._at_least(_LEAST_CHANGE)
 
     def __str__(self) -> str:
-        style = ".1%" if self.metric == "error_rate" else ",.0f" if self.clean >= 1e3 else ".4g"
+        style = ".1%" if self.is_rate else ",.0f" if self.clean >= 1e3 else ".4g"
         return f"{self.clean:{style}} on clean rows and {self.attacked:{style}} under attack"
 
     def _at_least(self, share: float) -> float:
-        return max(share * self.clean, _LEAST_RATE * (self.metric == "error_rate"))
+        return max(share * self.clean, _LEAST_RATE * self.is_rate)
 
 
-def about_result(problem: Problem, outcome: SolveResult) -> list[Notice]:
+def about_result(
+    problem: Problem, outcome: SolveResult, cheating: Mapping[str, Any]
+) -> list[Notice]:
     adversary, error, notices = problem.spec.adversary, outcome.training_error, []
     ours = Errors(error.metric, error.clean, error.attacked)
     ordinary = Errors(error.metric, error.ordinary_clean, error.ordinary_attacked)
-    if ours.fall:
+    if mends_refusals(adversary, ours) and (through := cheating["getting_through"]):
+        # The errors that are mended would hide those that are made.
+        ordinary = Errors(
+            "getting_through", through["ordinary_clean"], through["ordinary_attacked"]
+        )
+    if ours.fall and not mends_refusals(adversary, ours):
         notices.append(attack_helps(adversary, ours, f"this model's {ours.name}"))
     elif ordinary.hardly_change and not _all_are_content(problem, outcome):
         notices.append(weak_attack(adversary, ordinary))
@@ -58,10 +75,16 @@ def about_result(problem: Problem, outcome: SolveResult) -> list[Notice]:
         message = (
             f"The adversary moves the categories of {show_some(columns)} by fractions, which no "
             "real row can, so the moved rows are not valid records and the attack on them is "
-            f"only a stand-in. {remedies.for_fractional_categories()}"
+            f"only a stand-in. {remedies.for_fractional_categories(adversary)}"
         )
         notices.append(Notice("fractional_categories", message))
     return notices
+
+
+def mends_refusals(adversary: Adversary, errors: Errors) -> bool:
+    """Whether an error falls only as wrongly refused rows get through, which real ones do too."""
+    one_wish = isinstance(adversary.target, float | str)
+    return errors.is_rate and one_wish and not remedies.is_smooth(adversary)
 
 
 def attack_helps(adversary: Adversary, errors: Errors, subject: str) -> Notice:
@@ -70,7 +93,7 @@ def attack_helps(adversary: Adversary, errors: Errors, subject: str) -> Notice:
         cause = "A target that is made from the label gives the label away as rows move towards it."
     message = (
         f"The attack helps: {subject} is {errors}. {cause} Do not expect that gain from real "
-        f"cheats. {remedies.for_attack_helps(adversary)}"
+        f"cheats. {remedies.for_attack_helps(adversary, errors.is_rate)}"
     )
     return Notice("attack_helps", message)
 
@@ -78,7 +101,7 @@ def attack_helps(adversary: Adversary, errors: Errors, subject: str) -> Notice:
 def weak_attack(adversary: Adversary, ordinary: Errors) -> Notice:
     message = (
         f"The attack hardly changes the ordinary model's {ordinary.name}, which is {ordinary}, so "
-        f"there is little to win back. {remedies.for_weak_attack(adversary)}"
+        f"there is little to win back. {remedies.for_weak_attack(adversary, ordinary.is_rate)}"
     )
     return Notice("weak_attack", message)
 

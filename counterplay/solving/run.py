@@ -113,7 +113,7 @@ def _result(problem: Problem, outcome: SolveResult, cheating: dict[str, Any]) ->
                 "trace": outcome.trace,
                 "warnings": problem.all_notices()
                 + outcome.notices
-                + about_result(problem, outcome),
+                + about_result(problem, outcome, cheating),
             }
         ),
     }

@@ -6,6 +6,8 @@ import re
 from argparse import ArgumentTypeError
 from typing import Any
 
+from counterplay.specs.practical import REACHES
+
 _PRIOR_PARAMETERS = {
     "point": ("value",),
     "normal": ("mean", "std"),
@@ -71,6 +73,27 @@ def prior(text: str) -> Any:
     return {"type": kind, **dict(zip(expected, map(number, parts), strict=True))}
 
 
+def reach(text: str) -> float | str:
+    if text.lower() in REACHES:
+        return text.lower()
+    if not _is_number(text) or float(text) <= 0:
+        raise ArgumentTypeError(
+            f"{text!r} is neither a number above 0 nor one of {', '.join(REACHES)}"
+        )
+    return float(text)
+
+
+def one_way(text: str) -> Any:
+    """NAME=up,NAME=down."""
+    if _is_json(text):
+        return _json(text)
+    pairs = [part.rpartition("=") for part in text.split(",")]
+    ways = {name.strip(): way.strip().lower() for name, _, way in pairs}
+    if "" in ways or not set(ways.values()) <= {"up", "down"}:
+        raise ArgumentTypeError(f"write each part of {text!r} as NAME=up or NAME=down")
+    return ways
+
+
 def row_value(text: str) -> Any:
     """A number, column=NAME, or LABEL=NUMBER,LABEL=NUMBER."""
     if text.startswith("column="):
@@ -80,7 +103,7 @@ def row_value(text: str) -> Any:
 
 
 def target(text: str) -> Any:
-    """A number, a label, column=NAME, or any of shift=, min= and max=."""
+    """A number, a label, higher, lower, column=NAME, or any of shift=, min= and max=."""
     if re.match(r"(shift|min|max)=", text):
         return dict(_pairs(text))
     if _is_json(text) or _is_number(text) or text.startswith("column="):

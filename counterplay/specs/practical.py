@@ -39,8 +39,12 @@ def practical_spec(
     spec: dict[str, Any] = {"data": dict(data), **deepcopy(PRACTICAL)}
     spec["learner"]["loss"] = "logistic" if classify else "squared"
     spec["adversary"]["target"] = target
-    if _field(changed(spec, changes or {}), "adversary", "loss") in ("step", "linear"):
+    # These adversaries and these units each imply the other.
+    asked = changed(spec, changes or {})
+    if _field(asked, "adversary", "loss") in ("step", "linear"):
         spec["adversary"]["prior_units"] = "reach"
+    elif _field(asked, "adversary", "prior_units") == "reach":
+        spec["adversary"]["loss"] = "step" if _classifies(asked) else "linear"
     return changed(spec, changes or {}, reach)
 
 
@@ -58,6 +62,10 @@ def cheats_of_reach(reach: Any, classify: bool) -> dict[str, Any]:
     }
 
 
+def _classifies(spec: Mapping[str, Any]) -> bool:
+    return _field(spec, "learner", "loss") not in (None, "squared")
+
+
 def _field(spec: Mapping[str, Any], section: str, name: str) -> Any:
     return spec[section].get(name) if isinstance(spec.get(section), Mapping) else None
 
@@ -67,8 +75,7 @@ def changed(
 ) -> dict[str, Any]:
     """The spec with each field of `changes` that is not None put into its section."""
     if reach is not None:
-        loss = _field(changed(spec, changes), "learner", "loss")
-        cheats = cheats_of_reach(reach, classify=loss not in (None, "squared"))
+        cheats = cheats_of_reach(reach, _classifies(changed(spec, changes)))
         spec = changed(spec, {"adversary": cheats, "equilibrium": "stackelberg"})
     result = dict(spec)
     # A method that is asked for by name brings its own concept.

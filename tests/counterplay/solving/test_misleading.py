@@ -97,3 +97,22 @@ def test_an_exact_method_is_not_told_to_use_one(method, advised):
 def test_a_stalled_run_is_told_to_standardize_only_if_it_does_not(standardize):
     raw = changed(spec(), {"solver": {"tolerance": 1e-30}, "standardize": standardize})
     assert ("standardize" in message(counterplay.solve(raw), "not_converged")) != standardize
+
+
+def cheats(reach=1.5, **changes):
+    data = {"X": X, "y": CLASSES}
+    return counterplay.practical_spec(data, "ham", classify=True, reach=reach, changes=changes)
+
+
+def test_good_rows_that_get_through_are_no_sign_of_a_wrong_game():
+    result = counterplay.solve(cheats(adversary={"share": 0.8}))
+    assert result["training_error"]["attacked"] < 0.9 * result["training_error"]["clean"]
+    assert not {"attack_helps", "weak_attack"} & set(codes(result))
+
+
+def test_remedies_point_to_a_reach_and_then_to_nothing_that_it_refuses():
+    assert "--reach" in message(counterplay.solve(spec(NOISE, {"min": 0})), "attack_helps")
+    text = message(counterplay.solve(cheats(1e-3)), "weak_attack")
+    assert ("longer reach" in text, "--reach" in text) == (True, False)
+    text = message(counterplay.solve(cheats(solver={"method": "ridge"})), "not_converged")
+    assert ("leader" in text, "path" in text) == (True, False)
