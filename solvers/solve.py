@@ -49,10 +49,10 @@ def check(game: Game, settings: Settings) -> None:
     for option in METHOD_OPTIONS:
         if getattr(settings, option) is not None and option not in method.options:
             takers = [name for name, other in METHODS.items() if option in other.options]
-            raise InvalidGame(
-                option,
-                f"{method.name} has no use for {option}. Remove it, or use {listed(takers)}.",
-            )
+            allowed = adversary_of(game).methods or takers
+            takers = [name for name in takers if name in allowed]
+            remedy = f"Remove it, or use {listed(takers)}." if takers else "Remove it."
+            raise InvalidGame(option, f"{method.name} has no use for {option}. {remedy}")
     _check_cap(game, method)
     check_constraint(game)
     check_solvable(game, settings.samples)

@@ -38,6 +38,7 @@ _POINTERS = {
     "intercept": "/learner/intercept",
     "learner_radius": "/learner/constraint",
     "feature_costs": "/adversary/feature_costs",
+    "immutable": "/adversary/immutable",
     "constraint": "/adversary/constraint",
     "moves": "/adversary/moves",
     "share": "/adversary/share",

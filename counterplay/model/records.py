@@ -117,7 +117,7 @@ def _moved_cell(group: FeatureGroup, cell: Any, unmoved: Array, moved: Array) ->
         return [*group.categories, *group.pooled[:1]][int(moved.argmax())]
     if group.kind == "gap_flag":
         return cell
-    added, removed = (np.flatnonzero(sign * (moved - unmoved) > 0.5) for sign in (1, -1))
+    added, removed = (np.flatnonzero(sign * (moved - unmoved) > 0.5).tolist() for sign in (1, -1))
     words = group.categories
     text = "" if cell is None else str(cell)
     return _rewritten(text, [words[at] for at in added], {words[at] for at in removed})

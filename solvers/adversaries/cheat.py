@@ -55,7 +55,7 @@ class Cheat(Adversary):
         for span in () if game.moves is None else game.moves.categories:
             if len(np.unique(costs[span.start : span.stop])) > 1:
                 raise InvalidGame(
-                    "feature_costs",
+                    "immutable" if np.isinf(costs[span]).any() else "feature_costs",
                     "With valid moves, a lie about a text column has one cost, but its categories "
                     "differ here. Give the cost for the whole column, or make all of it immutable.",
                     feature=span.start,

@@ -43,7 +43,7 @@ def nodes_between(distribution: Distribution, level: int, cuts: Array) -> Nodes:
     scores = ends[:-1, None] + np.diff(ends, axis=0)[:, None] * points[:, None] ** power
     density = weights[:, None] * points[:, None] ** (power - 1) * np.exp(-(scores**2) / 2)
     mass = density * (_masses(ends) / density.sum(axis=1))[:, None]
-    scores, mass = scores.reshape(-1, groups), mass.reshape(-1, groups)
+    scores, mass = np.concatenate(scores), np.concatenate(mass)  # there may be no groups
     used = mass.any(axis=1)
     return Nodes(*_by_group(groups, _quantiles(distribution, scores[used]), mass[used]))
 

@@ -34,11 +34,15 @@ def test_the_regressor_guesses_higher_and_keeps_the_types_of_a_frame():
     rows = X.astype({"insured": bool, "housing": "category"})
     with pytest.warns(counterplay.CounterplayWarning, match="higher"):
         model = GameRegressor(reach=0.5, one_way={1: "up"}).fit(rows, FRAME["worth"])
-    moved = model.attack(rows, c=20)
+    moved = model.attack(rows, c=1e4)
     assert moved.dtypes.equals(rows.dtypes)
     assert moved["insured"].all()
     assert moved["debt"].equals(rows["debt"])
-    assert moved["housing"].nunique() == 1
+    weights = dict(zip(model.result_["learner"]["feature_names"], model.coef_, strict=True))
+    best = max(weight for name, weight in weights.items() if name.startswith("housing="))
+    stated = [weights[f"housing={name}"] for name in set(moved["housing"])]
+    assert min(stated) == pytest.approx(best, abs=1e-3)
+    assert weights["housing=rent"] < best - 0.01
     assert (model.predict(moved) > model.predict(rows)).all()
 
 

@@ -258,4 +258,4 @@ def test_the_service_gives_the_records_that_the_library_does(server, tmp_path):
     expected = pd.DataFrame(records)
     pd.testing.assert_frame_equal(pd.read_json(tmp_path / "b.json"), expected, atol=1e-3)
     as_text = expected.replace({"housing": {"=rent": "'=rent"}})
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "a.csv").fillna(0), as_text.fillna(0))
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "a.csv"), as_text)
