@@ -78,7 +78,9 @@ class Records:
                 {self.names[at]: plain(row[at]) for at in np.flatnonzero(keep).tolist()}
                 for row, keep in zip(moved, kept, strict=True)
             ]
-        columns = [self._cells(at, rows) for at in self._columns.values()]
+        numbers = self._table.numbers[rows]
+        numbers = numbers if isinstance(numbers, np.ndarray) else numbers.toarray()
+        columns = [self._cells(at, rows, numbers) for at in self._columns.values()]
         records = [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
         if self._given is not None:
             for record, row in zip(records, rows.tolist(), strict=True):
@@ -91,11 +93,13 @@ class Records:
                 records[at][name] = _moved_cell(group, cell, unmoved[at, span], moved[at, span])
         return records
 
-    def _cells(self, index: int, rows: Indices) -> list[Any]:
+    def _cells(self, index: int, rows: Indices, numbers: Array) -> list[Any]:
         assert self._table is not None
         if index < 0:
             return [0] * len(rows)
-        column = self._table.column(index)
+        if index not in self._table.apart:
+            return list(map(plain, numbers[:, self._table.slots[index]].tolist()))
+        column = self._table.apart[index]
         if isinstance(column, TextColumn):
             return TextColumn(column.codes[rows], column.levels).tolist()
         return list(map(plain, column[rows].tolist()))

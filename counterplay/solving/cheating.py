@@ -13,10 +13,13 @@ from counterplay.tables.table import Table
 from solvers.adversaries import adversary_of
 from solvers.arrays import Array, Indices, Mask
 from solvers.attack import attack
+from solvers.errors import SolverError
 from solvers.game.priors import Point
 from solvers.outcome import Scores, SolveResult
 
 _EXAMPLES, _CANDIDATES, _MOST_CHANGES = 3, 64, 12
+# A wider table's examples go by feature, which needs no pass over its columns.
+_MOST_COLUMNS = 5_000
 
 
 def describe_cheating(
@@ -71,12 +74,17 @@ def _mean(values: Array | Mask, rows: Mask) -> float:
 def _examples(
     problem: Problem, outcome: SolveResult, fitted: Fitted, table: Table | None, among: Mask
 ) -> list[dict[str, Any]]:
-    rows, moved = _typical_moves(problem, outcome, np.flatnonzero(among))
+    try:
+        with np.errstate(all="ignore"):
+            rows, moved = _typical_moves(problem, outcome, np.flatnonzero(among))
+    except SolverError:  # the mean of a wild prior can overflow where its expectations do not
+        return []
     if not len(rows):
         return []
     X, kept, labels = problem.game.X[rows], problem.source.training.kept, problem.labels
     unmoved = X if isinstance(X, np.ndarray) else X.toarray()
-    places, records = rows if kept is None else kept[rows], Records(fitted, table)
+    places = rows if kept is None else kept[rows]
+    records = Records(fitted, table if table and len(table.names) <= _MOST_COLUMNS else None)
     whole = None
     if records.names is not fitted.feature_names and not records.fractional_columns:
         whole = records.of(places, unmoved, unmoved), records.of(places, unmoved, moved)
@@ -126,7 +134,6 @@ def _typical_moves(problem: Problem, outcome: SolveResult, rows: Indices) -> tup
     if labels is not None:
         crossed = (before > labels.threshold) != (after > labels.threshold)
         telling = crossed if crossed.any() else telling
-    # From the longest move down, without the shortest, which show nothing.
     order = np.flatnonzero(telling)[np.argsort(-np.abs(after - before)[telling], kind="stable")]
     chosen = _spread(order, _EXAMPLES)
     return rows[chosen], np.array([response.rows(at, at + 1)[0] for at in chosen.tolist()])
