@@ -68,7 +68,7 @@ def describe_cheating(
 
 
 def _mean(values: Array | Mask, rows: Mask) -> float:
-    return float(values.mean(where=rows)) if rows.any() else 0.0
+    return float((values * rows).sum() / max(np.count_nonzero(rows), 1))
 
 
 def _examples(

@@ -110,7 +110,8 @@ def _about_the_game(plan: Plan, findings: Findings) -> Iterator[Notice]:
         errors = misleading.Errors(metric, float(clean.mean()), float(attacked.mean()))
         # One lucky split is no finding.
         noise = mean_and_error((clean - attacked).tolist())[1] or 0.0
-        if errors.fall and errors.clean - errors.attacked > 2 * noise:
+        misleads = errors.fall and not misleading.mends_refusals(adversary, errors)
+        if misleads and errors.clean - errors.attacked > 2 * noise:
             helped.append((errors, method))
         if method == plan.label_of("ridge"):
             ordinary.append(errors)

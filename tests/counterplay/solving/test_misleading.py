@@ -108,6 +108,7 @@ def test_good_rows_that_get_through_are_no_sign_of_a_wrong_game():
     result = counterplay.solve(cheats(adversary={"share": 0.8}))
     assert result["training_error"]["attacked"] < 0.9 * result["training_error"]["clean"]
     assert not {"attack_helps", "weak_attack"} & set(codes(result))
+    assert "attack_helps" not in codes(compare(cheats(adversary={"share": 0.8})))
 
 
 def test_remedies_point_to_a_reach_and_then_to_nothing_that_it_refuses():
