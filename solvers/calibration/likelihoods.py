@@ -17,7 +17,7 @@ from solvers.response.options import has_limits
 
 _MOST_ROWS, _MOST_ROWS_FOR_TARGETS = 4000, 1000
 _ROWS_FOR_NOISE = 160
-_MOST_BINS, _ROWS_PER_BIN = 40, 60
+_MOST_BINS = 24
 # The chance that an audited row does something that no cheat of the kind would.
 _ODD = 1e-3
 
@@ -26,7 +26,8 @@ def bin_edges(evidence: Evidence, landing: float) -> Array:
     """Bins with about as many rows each, finer in the tails. One holds the landing window."""
     pooled = np.append(evidence.honest_scores, evidence.observed_scores)
     fewer = min(len(evidence.honest_scores), len(evidence.observed_scores))
-    count = int(np.clip(2 * fewer // _ROWS_PER_BIN, 4, _MOST_BINS))
+    # More bins would let the samples' noise pass for knowledge of the prior's shape.
+    count = int(np.clip(fewer ** (1 / 3), 4, _MOST_BINS))
     ranks = np.arange(1, count) / count
     if fewer > 25 * count:
         ranks = np.concatenate([ranks[:1] / 3, ranks, 1 - ranks[:1] / 3])
