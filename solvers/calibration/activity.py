@@ -94,10 +94,11 @@ def _in_audits(strength: Strength, pairs: Pairs) -> Activity:
     expected = found.changes.sum(axis=0)[known] / chances[known, None]
     squares = (found.changes**2).sum(axis=0)[known] / chances[known, None]
     seen, scale = pairs.changes[moved][known], expected.sum(axis=0)
-    spread = np.maximum(((seen - expected) ** 2).sum(axis=0), (squares - expected**2).sum(axis=0))
+    totals = seen.sum(axis=0) / scale
+    by_chance = totals * (squares - expected**2).sum(axis=0)
+    spread = np.maximum(((seen - totals * expected) ** 2).sum(axis=0), by_chance)
     # Where all rows do as expected, one more might not have.
-    spread += (expected**2).max(axis=0, initial=0)
-    totals, total_errors = seen.sum(axis=0) / scale, np.sqrt(spread) / scale
+    total_errors = np.sqrt(spread + squares.max(axis=0, initial=0)) / scale
     if (numbers := ~switches & (scale > 0)).any():
         ratios *= seen[:, numbers].sum() / (scale[numbers] @ ratios[numbers] or 1)
     ratios[switches], errors[switches] = totals[switches], total_errors[switches]

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from solvers.arrays import Array, Mask
-from solvers.calibration.activity import is_switch, measure_activity
+from solvers.calibration.activity import Activity, is_switch, measure_activity
 from solvers.calibration.costs import Costs, estimate_costs
 from solvers.calibration.detection import Drift, Verdict, detect, drift
 from solvers.calibration.evidence import Evidence
@@ -19,6 +19,7 @@ from solvers.response.options import has_limits
 
 # With bounds or switches, costs and strength depend on each other, and are estimated in turn.
 _ROUNDS_WITH_LIMITS = 4
+_LONGEST_STEP = 3.0
 LEVEL = 0.9
 # The data has not told share from reach if either interval is wider than this: apart, and in ratio.
 _VAGUE_SHARE, _VAGUE_REACH = 0.4, 3.0
@@ -87,7 +88,7 @@ def calibrate(
     costs = Costs(evidence.costs, 1 / evidence.costs[None])
     told = np.full(len(given_costs), np.inf)
     limited = has_limits(evidence.game)
-    rounds = 0 if not verdict.detected or not np.isnan(given_costs).any() else 1
+    rounds = 0 if not verdict.suspected or not np.isnan(given_costs).any() else 1
     rounds *= _ROUNDS_WITH_LIMITS if limited else 1
 
     def fit_kinds(rough: bool) -> dict[str, Strength]:
@@ -107,15 +108,20 @@ def calibrate(
         if not limited:
             found = {kind: _at_costs(each, costs.estimate) for kind, each in found.items()}
         elif done < rounds - 1:
-            # A column that looks fixed for now keeps a little ease, so that it can still come back.
-            ceiling = 30 * np.exp(np.log(costs.estimate[np.isfinite(costs.estimate)]).mean())
-            open_ = np.minimum(costs.estimate, ceiling)
-            costs = costs._replace(estimate=np.where(np.isnan(given_costs), open_, given_costs))
+            trial = _next_trial(strength.cheats.costs, costs.estimate, activity)
+            costs = costs._replace(estimate=np.where(np.isnan(given_costs), trial, given_costs))
             found = fit_kinds(rough=True)
         else:
             found = fit_kinds(rough=False)
     changes = drift(evidence, verdict.detected)
     return Calibration(verdict, changes, best_of(found), costs, told, given_costs, found, edges)
+
+
+def _next_trial(present: Array, estimate: Array, activity: Activity) -> Array:
+    """A step towards the estimate, after which each column still moves enough to be measured."""
+    measurable = np.maximum(activity.ratios, np.minimum(3 * activity.errors, 1))
+    dearest = present * np.clip(measurable ** (-1 / activity.elasticities), 1, _LONGEST_STEP)
+    return np.clip(estimate, present / _LONGEST_STEP, dearest)
 
 
 def _at_costs(strength: Strength, costs: Array) -> Strength:

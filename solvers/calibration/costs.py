@@ -17,6 +17,7 @@ _SAMPLES = 1000
 _EDGES = np.linspace(-8, 6, 113)
 _CENTRES = np.linspace(-2, 2, 17)
 _SPREADS = np.array([0.12, 0.3, 0.5, 0.7, 0.95, 1.25, 1.6, 2.1])
+_OUTLYING = 0.1  # the chance that a column is unlike the others, however alike those are
 _FIXED_SHARES = np.array([0.01, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8])
 # A column is called fixed only at these odds, since the fit will lean on it.
 _SURELY_FIXED = 0.95
@@ -83,6 +84,7 @@ def _sample(activity: Activity, present: Array, rng: np.random.Generator) -> Arr
 
     centres, spreads = (each.ravel()[:, None] for each in np.meshgrid(_CENTRES, _SPREADS))
     slabs = np.diff(special.ndtr((_EDGES - centres) / spreads), axis=1)
+    slabs += _OUTLYING * (np.diff(special.ndtr((_EDGES - centres) / _SPREADS[-2]), axis=1) - slabs)
     if_moving = slabs @ in_cell.T  # (hyperparameters, columns)
     shares = _FIXED_SHARES[:, None, None]
     either = shares * if_fixed + (1 - shares) * if_moving + 1e-300

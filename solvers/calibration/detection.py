@@ -8,7 +8,7 @@ from scipy import special, stats
 from solvers.arrays import Array, Matrix
 from solvers.calibration.evidence import Evidence, Pairs, dense, spread_out
 
-ALARM = 0.01
+ALARM, _SUSPICION = 0.01, 0.1
 # Windows above the line in which cheats may land, as shares of the accepted honest rows.
 _WINDOWS = (0.0, 0.01, 0.04, 0.12, 0.3)
 _EXACT = 1e-6
@@ -23,6 +23,11 @@ class Verdict(NamedTuple):
     @property
     def detected(self) -> bool:
         return self.p_value < ALARM
+
+    @property
+    def suspected(self) -> bool:
+        """Few rows can hide real gaming, and allowing for it costs little where there is none."""
+        return self.p_value < _SUSPICION
 
 
 def detect(evidence: Evidence, pile_only: bool) -> Verdict:
