@@ -42,13 +42,12 @@ def _mails(rng: np.random.Generator) -> Columns:
         return strength * spam + rng.standard_normal(_ROWS)
 
     return {
-        "sales_words": np.round(np.maximum(5 + 2 * sign(2.0), 0)).astype(int),
-        "links": np.round(np.maximum(3 + 1.5 * sign(1.6), 0)).astype(int),
+        "sales_words_percent": np.round(np.maximum(5 + 2 * sign(2.0), 0), 1),
+        "link_text_percent": np.round(np.maximum(3 + 1.5 * sign(1.6), 0), 1),
         "capitals_percent": np.round(np.maximum(9 + 3 * sign(1.3), 0), 1),
-        "exclamation_marks": np.round(np.maximum(2 + sign(1.0), 0)).astype(int),
-        "words": np.round(np.exp(5 - 0.5 * sign(0.4))).astype(int),
-        "domain_age_days": np.round(np.maximum(1900 - 420 * sign(1.5), 1)).astype(int),
-        "sender_reputation": np.round(np.clip(70 - 11 * sign(1.7), 0, 100)).astype(int),
+        "greeting": np.where(sign(1.3) > 0.65, "generic", "by name"),
+        "domain_age_days": np.round(np.maximum(1900 - 420 * sign(1.4), 1)).astype(int),
+        "sender_reputation": np.round(np.clip(70 - 11 * sign(1.5), 0, 100)).astype(int),
         "earlier_replies": rng.poisson(np.where(spam, 0.7, 2.0)),
         "verdict": np.where(spam, "spam", "ham"),
     }
@@ -62,11 +61,13 @@ def _drivers(rng: np.random.Generator) -> Columns:
         return deviation * rng.standard_normal(_ROWS)
 
     region = rng.choice(["city", "suburb", "country"], _ROWS)
-    claims = 1100 + 260 * use + 170 * risk + 120 * (region == "city") + noise(70)
+    street = rng.random(_ROWS) < np.where(region == "city", 0.8, 0.3)
+    claims = 1100 + 260 * use + 170 * risk + 90 * (region == "city") + 160 * street + noise(70)
     return {
         "declared_km": 100 * np.round(np.maximum(150 + 40 * (use + noise(0.15)), 5)).astype(int),
         "declared_commute_min": np.round(np.maximum(35 + 10 * (use + noise(0.5)), 0)).astype(int),
         "declared_night_trips": np.round(np.maximum(8 + 3 * (risk + noise(0.3)), 0)).astype(int),
+        "declared_parking": np.where(street, "street", "garage"),
         "odometer_km_a_year": np.round(np.maximum(15000 + 4000 * (use + noise(0.5)), 500)),
         "penalty_points": np.round(np.maximum(4 + 1.8 * (risk + noise(0.6)), 0)).astype(int),
         "driver_age": np.round(np.clip(45 - 7 * (risk + noise(1.4)), 18, 90)).astype(int),
@@ -85,11 +86,12 @@ _SPAM = Example(
         {"label": "verdict"},
         "ham",
         classify=True,
+        reach="serious",
         changes={
             "adversary": {
                 "row_weights": {"by_label": {"ham": 0, "spam": 1}},
                 "immutable": ["domain_age_days", "sender_reputation", "earlier_replies"],
-                "prior": {"type": "gamma", "shape": 2, "scale": 10},
+                "share": 0.9,
             }
         },
     ),
@@ -98,15 +100,16 @@ _INSURANCE = Example(
     filename="synthetic-car-insurance.csv",
     title="Car insurance",
     task="Regression",
-    story="Drivers understate how much they drive to get a lower quote. Records cannot be edited.",
+    story="Drivers understate their driving, or claim a garage. Records cannot be edited.",
     draw=_drivers,
     spec=practical_spec(
         {"label": "yearly_claims"},
-        {"shift": -600, "min": 0},
+        "lower",
+        reach="serious",
         changes={
             "adversary": {
                 "immutable": ["odometer_km_a_year", "penalty_points", "driver_age", "region"],
-                "prior": {"type": "gamma", "shape": 2, "scale": 1},
+                "one_way": {"declared_km": "down"},
             }
         },
     ),

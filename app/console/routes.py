@@ -4,8 +4,9 @@ None of these routes is part of the API. Those that read a user's data are under
 because that is where keys are checked.
 """
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi import Path as PathParameter
@@ -16,7 +17,7 @@ from app.console.examples import EXAMPLES
 from app.web.requests import Id, context
 from app.web.responses import json_response
 from counterplay.errors import NotFound
-from counterplay.specs.practical import practical_spec
+from counterplay.specs.practical import REACHES, practical_spec
 
 router = APIRouter(include_in_schema=False)
 
@@ -46,13 +47,19 @@ async def console_settings(request: Request) -> Response:
     return json_response(
         {
             "needs_key": bool(request.app.state.service.backend.workspace.settings.api_keys),
-            "practical": {
-                "two_labels": practical_spec({}, None, classify=True),
-                "quantity": practical_spec({}, None),
-            },
+            "practical": _starting_specs("serious"),
+            "smooth": _starting_specs(None),
+            "reaches": REACHES,
             "examples": [example.describe() for example in EXAMPLES.values()],
         }
     )
+
+
+def _starting_specs(reach: str | None) -> dict[str, Any]:
+    return {
+        "two_labels": practical_spec({}, None, classify=True, reach=reach),
+        "quantity": practical_spec({}, None, reach=reach),
+    }
 
 
 @router.get("/console/examples/{filename}")
@@ -83,10 +90,19 @@ async def console_column(
 
 @router.get("/v1/console/jobs/{id}/scores")
 async def console_scores(request: Request, id: Id) -> Response:
+    return await _ask_about_solve(request, id, tasks.attack_scores)
+
+
+@router.get("/v1/console/jobs/{id}/clean-loss")
+async def console_clean_loss(request: Request, id: Id) -> Response:
+    return await _ask_about_solve(request, id, tasks.clean_loss_excess)
+
+
+async def _ask_about_solve(request: Request, id: str, task: Callable[..., Any]) -> Response:
     service, owner = context(request)
     names = ("model", "result", "spec", "table")
     kind, parts = await service.call(service.backend.jobs.parts, owner, id, *names)
-    return json_response(await service.helpers.run(tasks.attack_scores, kind, *parts))
+    return json_response(await service.helpers.run(task, kind, *parts))
 
 
 @router.get("/v1/console/jobs/{id}/request")

@@ -16,8 +16,9 @@ from counterplay.model.fitted import Fitted
 from counterplay.specs.packing import as_json, map_bulk
 from counterplay.tables.columns import TextColumn
 from counterplay.tables.table import Table
-from solvers.game.distribution import Distribution
-from solvers.game.priors import Point
+from solvers.arrays import weighted_sum
+from solvers.game.game import Game
+from solvers.outcome import Model
 
 _MOST_SCORES = 5000
 # How many labels are offered to choose one class from. setup/draft.js has the first number too.
@@ -60,17 +61,13 @@ def attack_scores(
 
     Expected scores would put every row part of the way to its target, which none of them is.
     """
-    game = build_problem(load_request(workspace, kind, spec), load_table(workspace, table)).game
-    ours = Fitted.unpack(*model.unpack(workspace.blobs)).model
-    fit = orjson.loads(result.open(workspace.blobs)[:])["ordinary"]
-    ordinary = replace(ours, weights=np.array(fit["weights"]), intercept=fit["intercept"])
-
+    game, ours, ordinary = _open_solve(workspace, kind, model, result, spec, table)
     rng, total = np.random.default_rng(0), len(game.y)
     if total > _MOST_SCORES and not game.feasible_set.couples_rows:
         game = game.take(np.sort(rng.choice(total, _MOST_SCORES, replace=False)))
     rows = len(game.y)
-    c = Distribution(game.prior, game.adversary_weights, game.share).sample(rng, 1, rows)[0]
-    drawn = replace(game, prior=Point(c), adversary_weights=1.0, share=1.0)
+    drawn = moves.with_drawn_c(game, seed=1)
+    c = drawn.prior.moments()[0] * drawn.adversary_weights
     shown = rng.permutation(np.flatnonzero(c > 0))[:_MOST_SCORES]
 
     answer = {"rows": rows, "total_rows": total, "attacking": int(np.count_nonzero(c))}
@@ -82,6 +79,28 @@ def attack_scores(
             "after": response.scores_after[shown].tolist(),
         }
     return answer | scores
+
+
+def clean_loss_excess(
+    workspace: Workspace, kind: str, model: Part, result: Part, spec: Part, table: Part | None
+) -> dict[str, float]:
+    """The least `max_clean_loss` that the model keeps to. Only a lower one would change it."""
+    game, *models = _open_solve(workspace, kind, model, result, spec, table)
+    scores = (game.X @ each.weights + each.intercept for each in models)
+    ours, ordinary = (
+        weighted_sum(game.learner_weights, game.learner_loss.value(each, game.y)) for each in scores
+    )
+    return {"excess": ours / ordinary - 1 if ordinary else 0.0}
+
+
+def _open_solve(
+    workspace: Workspace, kind: str, model: Part, result: Part, spec: Part, table: Part | None
+) -> tuple[Game, Model, Model]:
+    """The game, its answer, and the ordinary fit."""
+    game = build_problem(load_request(workspace, kind, spec), load_table(workspace, table)).game
+    ours = Fitted.unpack(*model.unpack(workspace.blobs)).model
+    fit = orjson.loads(result.open(workspace.blobs)[:])["ordinary"]
+    return game, ours, replace(ours, weights=np.array(fit["weights"]), intercept=fit["intercept"])
 
 
 def whole_request(workspace: Workspace, kind: str, spec: Part) -> bytes:

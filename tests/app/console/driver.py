@@ -6,6 +6,7 @@ import json
 import re
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 FLAGS = [
@@ -47,6 +48,13 @@ class Console:
 
     def set_role(self, column, role):
         self.page.get_by_role("radiogroup", name=column, exact=True).get_by_text(role).click()
+
+    def choose(self, name):
+        self.page.get_by_role("radio", name=name).check()
+
+    def play_the_smooth_game(self):
+        self.unfold("More settings")
+        self.choose("The paper's smooth game")
 
     def choose_file(self, content, name="table.csv"):
         self.visit()
@@ -98,6 +106,21 @@ class Console:
 
 def shown_number(text):
     return float(re.sub(r"^.*: |[,%]", "", text).replace("−", "-"))
+
+
+def bar_values(card):
+    rows = card.locator(".bar-row").all()
+    return {
+        row.locator(".clipped").text_content(): [
+            shown_number(text) for text in row.locator(".figures > span").all_text_contents()
+        ]
+        for row in rows
+    }
+
+
+def about(*values):
+    """As close as three digits come."""
+    return pytest.approx(list(values), rel=0.006)
 
 
 def regression(rows=60, features=3):

@@ -24,8 +24,11 @@ def photograph(server):
         console.visit()
         page.get_by_role("button", name="Spam filter").click()
         console.solve()
+        console.button("Try several caps").click()
+        expect(page.get_by_role("link", name="Use a cap")).to_have_count(4)
         page.mouse.move(0, 0)
-        last = console.card("Weights").bounding_box()
+        page.evaluate("scrollTo(0, 0)")
+        last = console.card("Cap what honest").bounding_box()
         height = last["y"] + last["height"] + 18
         return page.screenshot(clip={"x": 0, "y": 0, "width": WIDTH, "height": height})
 

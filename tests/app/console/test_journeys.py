@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 from counterplay.specs.practical import practical_spec
-from tests.app.console.driver import as_csv, inline_spec, shown_number
+from tests.app.console.driver import about, as_csv, bar_values, inline_spec
 from tests.support.processes import environment
 
 FINITE = {"type": "finite", "atoms": [0.1, 1], "probabilities": [0.5, 0.5]}
@@ -20,16 +20,6 @@ ENDLESS = inline_spec(
     adversary={"target": 0, "prior": FINITE},
     solver={"method": "prg_ie", "max_iterations": 10**7, "tolerance": 1e-300, "time_limit": 60},
 )
-
-
-def bar_values(card):
-    rows = card.locator(".bar-row").all()
-    return {
-        row.locator(".clipped").text_content(): [
-            shown_number(text) for text in row.locator(".figures > span").all_text_contents()
-        ]
-        for row in rows
-    }
 
 
 def run_snippets(console, folder, **settings):
@@ -49,12 +39,13 @@ def test_from_upload_to_plots_to_comparison(console):
     dataset = console.id
     expect(console.card("How the file was read")).to_contain_text("Comma between cells")
     expect(console.field("Column to predict")).to_have_value("price")
+    console.play_the_smooth_game()
     console.field("Moved by").fill("-3")
     console.set_role("age", "Fixed")
     console.field("Cost of changing debt").fill("4")
     console.field("Scale").fill("2")
     expect(page.get_by_role("img", name="The prior")).to_be_visible()
-    expect(console.card("How hard")).to_contain_text("c = 1.4")  # 2 ln 2
+    expect(page.locator(".prior")).to_contain_text("c = 1.4")  # 2 ln 2
 
     page.reload()
     expect(console.field("Scale")).to_have_value("2")
@@ -71,9 +62,11 @@ def test_from_upload_to_plots_to_comparison(console):
     page.reload()
     console.solved()
     error, learner = result["training_error"], result["learner"]
+    shift = result["cheating"]["score_shift"]
     assert bar_values(console.card("Verdict")) == {
-        "Under attack": pytest.approx([error["ordinary_attacked"], error["attacked"]], rel=0.006),
-        "Nobody cheats": pytest.approx([error["ordinary_clean"], error["clean"]], rel=0.006),
+        "Cheats move by": about(shift["ordinary"], shift["model"]),
+        "RMSE, under attack": about(error["ordinary_attacked"], error["attacked"]),
+        "RMSE, nobody cheats": about(error["ordinary_clean"], error["clean"]),
     }
     weights = np.array([result["ordinary"]["weights"], learner["weights"]])
     effects = (weights * learner["feature_scales"]).T
@@ -86,7 +79,9 @@ def test_from_upload_to_plots_to_comparison(console):
 
     rows = console.compare()["result"]["rows"]
     page.reload()
-    expect(console.card("What if the prior is wrong?").locator("circle")).to_have_count(len(rows))
+    expect(console.card("What if you are wrong").locator("circle")).to_have_count(
+        len(rows) + 5
+    )
     believed = [row["rmse"] for row in rows if row["value"] == 1]
     assert bar_values(console.card("Verdict"))["Under attack"] == pytest.approx(believed, rel=0.006)
     assert len(console.download("Table CSV").splitlines()) == 1 + len(rows)
@@ -101,7 +96,7 @@ def test_from_upload_to_plots_to_comparison(console):
     expect(console.error_beside("Splits")).to_be_visible()
     console.field("Splits").fill("2")
     console.button("Run again").click()
-    expect(console.card("How the error changes").locator("circle")).to_have_count(6)
+    expect(console.card("How the error changes").locator("circle")).to_have_count(8 + 4)
 
 
 @pytest.mark.parametrize("title", ["Spam filter", "Car insurance"])
@@ -112,7 +107,8 @@ def test_two_clicks_show_what_an_example_buys(console, title):
     result = console.solve()["result"]
     error = result["training_error"]
     saving = 1 - error["attacked"] / error["ordinary_attacked"]
-    expect(console.card("Verdict")).to_contain_text(f"{saving:.0%} less error under attack")
+    expect(console.card("Verdict").get_by_role("heading")).to_contain_text("down from")
+    assert error["ordinary_attacked"] > 2 * error["ordinary_clean"]
     assert saving > 0.3
     assert result["converged"]
     assert result["warnings"] == []
@@ -167,11 +163,11 @@ def test_the_keyboard_is_enough(console):
         tab_to(page.locator(".drop input"))
         keyboard.press("Space")
     chooser.value.set_files({"name": "keys.csv", "mimeType": "text/csv", "buffer": as_csv()})
-    tab_to(page.get_by_role("radio", name="A better score"))
+    tab_to(page.get_by_role("radio", name="A lower score"))
     keyboard.press("ArrowRight")
-    keyboard.press("Tab")
-    keyboard.type("2")
     tab_to(page.get_by_role("radiogroup", name="debt").get_by_role("radio", name="Can change"))
+    keyboard.press("ArrowRight")
+    tab_to(page.get_by_role("radio", name="Serious"))
     keyboard.press("ArrowRight")
     tab_to(page.get_by_role("slider"))
     keyboard.press("ArrowRight")
@@ -179,7 +175,8 @@ def test_the_keyboard_is_enough(console):
     keyboard.press("Enter")
     console.solved()
     adversary = console.sent_spec()["adversary"]
-    assert (adversary["target"], adversary["immutable"], adversary["share"]) == (2, ["debt"], 0.55)
+    assert (adversary["target"], adversary["one_way"]) == ("higher", {"debt": "up"})
+    assert (adversary["prior"]["scale"], adversary["share"]) == (1.5, 0.55)
 
     tab_to(page.get_by_role("tab", name="Spec"))
     keyboard.press("ArrowRight")
@@ -246,7 +243,8 @@ def test_a_key_is_asked_for_and_sent_everywhere(open_console, start_server, tmp_
 
     helpers = {url for url in console.requests if "/v1/console/" in url}
     helpers.add(f"/v1/console/jobs/{console.id}/request")
-    assert len(helpers) == 3
+    helpers.add(f"/v1/console/jobs/{console.id}/clean-loss")
+    assert len(helpers) == 4
     for key, status in (("first-key", 200), ("second-key", 404), ("", 401)):
         with console.server.client_for(key) as client:
             assert {client.get(url).status_code for url in helpers} == {status}
@@ -303,7 +301,7 @@ def test_a_job_with_inline_data_can_be_sent_again(console, tmp_path, rows):
     console.solved()
     if rows == 10:
         assert console.shown_spec() == spec
-        assert console.compare()["result"]["methods"] == ["ridge", "path"]
+        assert console.compare()["result"]["methods"] == ["ridge", "remedy", "path"]
     else:
         (tmp_path / "request.json").write_bytes(console.saved_by("Download request.json"))
         from_curl, printed = run_snippets(console, tmp_path)

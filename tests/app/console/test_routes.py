@@ -87,3 +87,11 @@ def test_scores_of_a_long_table_are_a_sample_of_those_that_attack(server):
     assert scores["attacking"] == pytest.approx(1000, abs=100)
     ordinary = scores["ordinary"]
     assert ordinary["after"] == pytest.approx(np.array(ordinary["before"]) / 2)
+
+
+def test_the_clean_loss_is_the_one_that_a_cap_bounds(server):
+    learner = {"max_clean_loss": 0.03, "row_weights": [1, 3] * 15}
+    job = server.solve(inline_spec(learner=learner, equilibrium="stackelberg"))
+    answer = server.client.get(f"/v1/console/jobs/{job['id']}/clean-loss").json()
+    assert answer["excess"] == pytest.approx(job["result"]["details"]["clean_loss_excess"])
+    assert answer["excess"] > 0

@@ -15,8 +15,8 @@ def test_errors_appear_beside_their_field(console):
     console.upload(as_csv())
     console.unfold("More settings")
     console.field("Ridge penalty").fill("-1")
-    console.unfold("More settings")
     console.field("Shape").fill("lots")
+    console.unfold("More settings")
     console.field("Cost of changing debt").fill("0")
     console.button("Solve").click()
     expect(console.error_beside("Cost of changing debt")).to_contain_text("above 0")
@@ -30,7 +30,7 @@ def test_errors_appear_beside_their_field(console):
 
     console.button("Set all to Unused").click()
     console.button("Solve").click()
-    expect(console.card("can the adversary change").get_by_role("alert")).to_be_visible()
+    expect(console.card("can cheats change").get_by_role("alert")).to_be_visible()
     console.set_role("debt", "Can change")
     expect(console.page.get_by_role("alert")).to_have_count(0)
     assert console.solve()["result"]["learner"]["feature_names"] == ["debt"]
@@ -38,8 +38,9 @@ def test_errors_appear_beside_their_field(console):
 
 def test_another_label_resets_what_depends_on_it(console):
     console.upload(as_csv(labels=[0, 1]))
+    console.play_the_smooth_game()
     console.page.get_by_role("radio", name="Only “1” rows").check()
-    expect(console.card("How hard")).to_contain_text("up to 54.3% sure")  # expit(ln 2 / 4)
+    expect(console.page.locator(".prior")).to_contain_text("up to 54.3% sure")  # expit(ln 2 / 4)
     console.set_role("age", "Unused")
     console.field("Column to predict").select_option("age")
     console.page.get_by_role("radio", name="A score from a column").check()
@@ -52,6 +53,38 @@ def test_another_label_resets_what_depends_on_it(console):
 
     console.page.get_by_role("link", name="Change the set-up").click()
     expect(console.field("Column")).to_have_value("debt")
+
+
+def test_the_cheats_are_set_in_words_and_follow_the_label(console):
+    console.upload(loans(200).to_csv(index=False).encode())
+    console.unfold("Show the spec")
+    data, label = console.shown_spec()["data"], console.field("Column to predict").input_value()
+    wanted = console.shown_spec()["adversary"]["target"]
+    assert console.shown_spec() == practical_spec(data, wanted, classify=True, reach="serious")
+    expect(console.field("Shape")).to_be_hidden()
+
+    console.choose("Determined")
+    console.set_role("debt", "Only down")
+    console.field("Column to predict").select_option("income")
+    console.choose("A higher score")
+    changes = {"adversary": {"one_way": {"debt": "down"}}}
+    expected = practical_spec(data | {"label": "income"}, "higher", reach=3, changes=changes)
+    assert console.shown_spec() == expected
+    ways = console.page.get_by_role("radiogroup", name=label)
+    expect(ways.get_by_role("radio", name="Only up")).to_be_disabled()
+
+    console.unfold("More settings")
+    console.field("Shape").fill("5")
+    expect(console.page.get_by_role("radio", name="As under More settings")).to_be_checked()
+    console.choose("The paper's smooth game")
+    smooth = console.shown_spec()
+    assert smooth == practical_spec(expected["data"], smooth["adversary"]["target"])
+    console.field("Method").select_option("Bayes-Nash (path)")
+    console.choose("Mild")
+    assert console.solve()["result"]["converged"]
+    assert console.sent_spec() == practical_spec(expected["data"], "lower", reach=0.5) | {
+        "solver": {}
+    }
 
 
 def test_an_ambiguous_or_misread_file_can_be_read_again(console):
@@ -86,7 +119,7 @@ def test_a_dropped_file_is_read(console):
 
 def test_thousands_of_columns(console):
     console.upload(as_csv([f"gene{at}" for at in range(3000)], rows=20))
-    expect(console.card("can the adversary change")).to_contain_text("1–12 of 2,999")
+    expect(console.card("can cheats change")).to_contain_text("1–12 of 2,999")
     console.field("Find a column").fill("gene12")
     console.page.keyboard.press("Enter")
     console.button("Set all to Fixed").click()

@@ -54,6 +54,11 @@ export const getBlob = async (path, options) => (await send(path, options)).blob
 export const post = (path, options) => get(path, { ...options, method: "POST" });
 export const remove = (path) => send(path, { method: "DELETE" });
 
+export function unlessDeleted(problem) {
+  if (problem.status !== 404) throw problem;
+  return null;
+}
+
 /** Server-sent events as [name, data]. EventSource would not do, as it cannot send a key. */
 export async function* events(path, signal) {
   const response = await send(path, { signal });

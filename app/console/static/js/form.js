@@ -69,10 +69,12 @@ export class Form {
     return this.field(pointer, options, select);
   }
 
-  /** `choices` are [value, text, explanation]. */
-  radios(pointer, choices, options) {
+  /** `choices` are [value, text, explanation]. `other` names a value that is none of them. */
+  radios(pointer, choices, { other = KEPT, ...options }) {
     const value = this.#shown(pointer, options);
-    const all = choices.some(([each]) => same(each, value)) ? choices : [...choices, [value, KEPT]];
+    const all = choices.some(([each]) => same(each, value))
+      ? choices
+      : [...choices, [value, other]];
     const name = `choice${pointer}`;
     const choice = ([each, text, explanation], at) =>
       h(

@@ -50,6 +50,7 @@ export const METRICS = {
 
 export const METHODS = {
   ridge: "Ordinary model",
+  remedy: "Simple remedy",
   leader: "Stackelberg",
   path: "Bayes-Nash",
   nash_at_mean: "Nash at the mean",

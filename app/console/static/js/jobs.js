@@ -3,7 +3,8 @@
 import { Problem, get, pause, url } from "./api.js";
 import { h, region } from "./dom.js";
 import { Form } from "./form.js";
-import { count, duration, methodName, moment } from "./format.js";
+import { METRICS, duration, moment } from "./format.js";
+import { kindOf } from "./job/kinds.js";
 import { STATUSES, cancelJob, deleteJob, isActive, statusBadge } from "./job/status.js";
 import { action, clipped, pageHead, table } from "./widgets.js";
 
@@ -43,7 +44,8 @@ export async function jobsPage({ query: { status, cursor }, signal }) {
   const columns = [
     { title: "Data", cell: title },
     { title: "Status", cell: statusBadge },
-    { title: "Job", cell: describe },
+    { title: "Job", cell: (job) => kindOf(job).describe(job) },
+    { title: "Under attack", cell: outcome },
     { title: "Sent", cell: (job) => moment(job.created_at) },
     { title: "Took", numeric: true, cell: took },
     { title: h("span.unseen", "Actions"), numeric: true, cell: actions },
@@ -85,10 +87,17 @@ function statusFilter(status) {
   return field;
 }
 
-function describe({ kind, summary }) {
-  if (kind === "compare") return "Comparison";
-  const method = summary.method === "auto" ? "Solve" : methodName(summary.method);
-  return summary.rows ? `${method}, ${count(summary.rows, "row")}` : method;
+/** The ordinary model's error, then this one's. Release 1 did not keep them with a job. */
+function outcome({ summary: { metric, attacked, ordinary_attacked: ordinary } }) {
+  if (attacked == null || ordinary == null) return null;
+  const { name, show } = METRICS[metric];
+  const title = `${name} under attack: the ordinary model's, then this model's`;
+  return h(
+    "span",
+    { title },
+    h("span.muted", `${name} ${show(ordinary)} → `),
+    h("b", show(attacked)),
+  );
 }
 
 function took({ started_at, finished_at }) {

@@ -80,6 +80,12 @@ export function dot(tone, [cx, cy], hint) {
   return svg(`circle.dot.${tone}`, { cx, cy, r: 4 }, svg("title", hint));
 }
 
+/** A point's name, above it and to the side where there is room. */
+export function note(name, [x, y], box) {
+  const left = Math.min(x + 5, box.right + MARGIN.right - CHARACTER_WIDTH * name.length);
+  return svg("text.note", { x: left, y: y - 9 }, name);
+}
+
 /** A dashed line at a pixel `x` or `y`, with its name. */
 export function guide(name, { x, y }, box) {
   if (x === undefined) {

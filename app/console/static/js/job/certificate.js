@@ -46,10 +46,14 @@ export function certificateCard(result, spec) {
   );
 }
 
-function outcome({ converged, stop_reason: reason, equilibrium, certificate }) {
+function outcome({ converged, stop_reason: reason, equilibrium, certificate, details }) {
   if (!converged) return ["caution", "Not a certified equilibrium", STOPS[reason]];
-  if (equilibrium === "stackelberg")
-    return ["good", ...OPTIMALITY[certificate.optimality ?? "local"]];
+  if (equilibrium === "stackelberg") {
+    const [title, text] = OPTIMALITY[certificate.optimality ?? "local"];
+    return details.cap_binds
+      ? ["good", `${title} within the cap`, `${text} Only models that keep to the cap count.`]
+      : ["good", title, text];
+  }
   if (equilibrium === null)
     return ["neutral", "An ordinary fit", "It takes no account of the adversary."];
   return ["good", "An equilibrium", "Neither side can do better by changing its own move."];

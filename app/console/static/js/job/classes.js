@@ -5,10 +5,10 @@ import { METRICS, percent, quoted } from "../format.js";
 import { card, table } from "../widgets.js";
 
 const MOMENTS = [
-  ["clean", "This model, clean"],
-  ["attacked", "This model, attacked"],
-  ["ordinary_clean", "Ordinary, clean"],
-  ["ordinary_attacked", "Ordinary, attacked"],
+  ["clean", "This model, nobody cheats"],
+  ["attacked", "This model, under attack"],
+  ["ordinary_clean", "Ordinary, nobody cheats"],
+  ["ordinary_attacked", "Ordinary, under attack"],
 ];
 
 export function classesCard({ classification: figures, labels }) {

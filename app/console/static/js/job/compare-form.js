@@ -4,16 +4,19 @@ import { post, url } from "../api.js";
 import { h } from "../dom.js";
 import { Form, formElement, submitButton, toList, toNumber, withFieldErrors } from "../form.js";
 import { METHODS } from "../format.js";
+import { isRealistic } from "../setup/draft.js";
 import { attempt, disclosure } from "../widgets.js";
 import { wholeRequest } from "./request.js";
 
 const FACTORS = [0.1, 0.3, 1, 3, 10];
+const FACTORS_OF_REACH = [0.25, 0.5, 1, 2, 4];
 const SHARES = [0.1, 0.3, 0.5, 0.7, 0.9];
 const MOST_TEST_ROWS = 2000;
+const BASELINES = ["ridge", "remedy"];
 const EDITED = ["methods", "splits", "draws", "attack", "sweep"];
 const ATTACKS = [
   [undefined, "As the game has it"],
-  ["best_response", "Attackers see each model"],
+  ["best_response", "Cheats see each model"],
   ["equilibrium", "One attack for all models"],
 ];
 
@@ -21,29 +24,43 @@ export const SWEEPS = new Map(
   Object.entries({
     true_strength: {
       name: "Real strength",
-      axis: "Real strength, as a multiple of the prior",
+      axis: "Real strength, as a multiple of what you set",
       start: FACTORS,
     },
-    true_share: { name: "Real share", axis: "Share of rows that really attack", start: SHARES },
-    strength: { name: "Strength", axis: "Strength, as a multiple of the prior", start: FACTORS },
-    share: { name: "Share", axis: "Share of rows that attack", start: SHARES },
+    true_share: { name: "Real share", axis: "Share of rows that really cheat", start: SHARES },
+    strength: { name: "Strength", axis: "Strength, as a multiple of what you set", start: FACTORS },
+    share: { name: "Share", axis: "Share of rows that cheat", start: SHARES },
   }),
 );
+
+/** The method that the spec would be solved with. */
+export function ownMethod(spec) {
+  const method = spec.solver?.method ?? "auto";
+  if (method !== "auto") return method;
+  return spec.equilibrium === "stackelberg" || isRealistic(spec) ? "leader" : "path";
+}
+
+/** Realistic cheats and a cap are for the leader alone. */
+const gameMethods = (spec) =>
+  isRealistic(spec) || spec.learner?.max_clean_loss != null
+    ? ["leader"]
+    : Object.keys(METHODS).filter((name) => !BASELINES.includes(name));
 
 async function send(request, solve, signal) {
   const { id } = await post("v1/compare", { json: request });
   if (!signal.aborted) location.hash = solve ? url`#/jobs/${id}?solve=${solve}` : url`#/jobs/${id}`;
 }
 
-/** The solve's own model against the ordinary one, also when its prior is wrong. */
+/** The solve's own model against the ordinary one and a simple remedy, also when its prior is wrong. */
 export async function compareSolve({ job, signal }) {
   const request = await wholeRequest(job.id, signal);
   const { method, adversary } = job.result;
+  const factors = request.adversary.prior_units === "reach" ? FACTORS_OF_REACH : FACTORS;
   Object.assign(request, {
-    methods: method === "ridge" ? ["ridge", "path", "leader"] : ["ridge", method],
+    methods: [...BASELINES, ...(method === "ridge" ? gameMethods(request).slice(0, 2) : [method])],
     splits: 5,
     draws: 100,
-    sweep: { parameter: "true_strength", values: FACTORS },
+    sweep: { parameter: "true_strength", values: factors },
   });
   if (0.3 * adversary.transform.total_rows > MOST_TEST_ROWS) request.test_size = MOST_TEST_ROWS;
   await send(request, job.id, signal);
@@ -82,7 +99,10 @@ export function compareForm({ job, spec, query, signal }) {
   const element = formElement(
     "form.stack",
     (pressed) => attempt(pressed, messages, () => withFieldErrors(element, run)),
-    methodChoice(form, spec.methods ?? job.result?.methods ?? []),
+    methodChoice(form, spec.methods ?? job.result?.methods ?? [], [
+      ...BASELINES,
+      ...gameMethods(spec),
+    ]),
     h(
       "div.fields.wide",
       form.select("/sweep/parameter", sweeps, { label: "Vary", set: chooseSweep }),
@@ -98,12 +118,12 @@ export function compareForm({ job, spec, query, signal }) {
 }
 
 /** An entry with options of its own stays as it is while its method is ticked. */
-function methodChoice(form, entries) {
+function methodChoice(form, entries, offered) {
   const nameOf = (entry) => entry.method ?? entry;
   const ticked = new Set(entries.map(nameOf));
-  const box = ([name, label]) =>
+  const box = (name) =>
     form.checkbox(`/methods/${name}`, {
-      label,
+      label: METHODS[name],
       value: ticked.has(name),
       set(isOn) {
         ticked[isOn ? "add" : "delete"](name);
@@ -113,6 +133,6 @@ function methodChoice(form, entries) {
         form.set("/methods", [...entries.filter((entry) => ticked.has(nameOf(entry))), ...added]);
       },
     });
-  const boxes = h("div.checks", Object.entries(METHODS).map(box));
+  const boxes = h("div.checks", offered.map(box));
   return h("fieldset.field", { "data-pointer": "/methods" }, h("legend", "Methods"), boxes);
 }

@@ -1,161 +1,171 @@
 // The result of a comparison.
 
-import { dot, guide, legend, line, plot, shade } from "../charts/plot.js";
-import { extent } from "../charts/scale.js";
+import { saveFile } from "../api.js";
 import { h } from "../dom.js";
 import { METRICS, count, duration, figure, methodName, number } from "../format.js";
-import { card, clipped, disclosure, notice, table, warnings } from "../widgets.js";
-import { SWEEPS } from "./compare-form.js";
-import { verdictCard } from "./verdict.js";
+import { button, card, clipped, disclosure, notice, table, warnings } from "../widgets.js";
+import { SWEEPS, ownMethod } from "./compare-form.js";
+import { OURS, modelsAsCsv } from "./features.js";
+import { sweepCard } from "./sweep.js";
+import { ATTACKED, CLEAN, verdictCard } from "./verdict.js";
 
-const TONES = ["ours", "second", "third", "fourth", "fifth", "sixth", "attack"];
+const TONES = ["third", "fourth", "fifth", "sixth", "attack"];
 const ATTACKS = {
-  best_response: "Attackers respond to each model itself.",
+  best_response: "Cheats respond to each model itself.",
   equilibrium: "All models face the same attack, that of the equilibrium.",
+  observed: "The test rows were really gamed, and no attack is simulated.",
 };
-const WIDE_RANGE = 30;
 const MOST_FAILURES = 50;
 
-export function comparisonCards({ job: { result }, spec }) {
-  const isPriorTrue = !spec.true_prior && spec.true_share == null;
-  const others = result.methods.filter((label) => label !== result.baseline);
-  const series = result.methods.map((label) => ({
-    label,
-    name: methodName(label),
-    tone: label === result.baseline ? "ordinary" : TONES[others.indexOf(label) % TONES.length],
-    rows: result.rows.filter((row) => row.method === label && row[result.metric] !== null),
-  }));
+export function comparisonCards({ job, spec }) {
+  const { result } = job;
+  const isPriorTrue = !spec.true_prior && spec.true_share == null && !spec.true_adversary;
+  const series = seriesOf(result, ownMethod(spec));
+  const value = headlineValue(result);
+  const ruling = result.verdicts?.find((each) => each.value === value);
+  const nameOf = (label) => series.find((each) => each.label === label)?.name ?? label;
   return [
     warnings(result.warnings),
-    verdict(result, series, isPriorTrue),
+    verdict(result, series, value, isPriorTrue, ruling),
+    ruling?.remedy_is_as_good && ruling.model && remedyCard(ruling, job),
     result.values.length > 1 && sweepCard(result, series, isPriorTrue),
-    card("All figures", "Means over the splits, with their standard errors.", figures(result)),
-    result.failures.length > 0 && failures(result),
+    card(
+      "All figures",
+      "Means over the splits, with their standard errors. A gain is the difference in error under attack, and is coloured beyond two standard errors.",
+      figures(result, nameOf),
+    ),
+    result.failures.length > 0 && failures(result, nameOf),
   ];
 }
 
-function verdict(result, series, isPriorTrue) {
-  const { metric, parameter, values } = result;
-  const isFactor = parameter?.endsWith("strength") && values.includes(1);
-  const value = isFactor ? 1 : values[Math.floor(values.length / 2)];
+/** The spec's own method has the name and the colour that it has on a result's page. */
+function seriesOf({ methods, baseline, remedy, rows, metric }, own) {
+  const games = methods.filter((label) => label !== baseline && label !== remedy);
+  const ours = games.length === 1 ? games[0] : own;
+  function looks(label) {
+    const name = methodName(label);
+    if (!games.includes(label)) return { name, tone: label === baseline ? "ordinary" : "second" };
+    if (label !== ours) return { name, tone: TONES[games.indexOf(label) % TONES.length] };
+    if (label !== own) return { name, tone: OURS.tone };
+    return {
+      ...OURS,
+      subject: "this model",
+      ...(games.length > 1 && { name: `${OURS.name} (${name})` }),
+    };
+  }
+  return methods.map((label) => ({
+    label,
+    subject: `the ${methodName(label)} model`,
+    isGame: games.includes(label),
+    ...looks(label),
+    rows: rows.filter((row) => row.method === label && row[metric] !== null),
+  }));
+}
+
+const isBelief = (parameter, value) => parameter?.endsWith("strength") && value === 1;
+
+const headlineValue = ({ parameter, values }) =>
+  values.find((value) => isBelief(parameter, value)) ?? values[Math.floor(values.length / 2)];
+
+function verdict(result, series, value, isPriorTrue, ruling) {
+  const { metric, parameter } = result;
   const models = series.flatMap(({ rows, ...each }) =>
     rows
       .filter((row) => row.value === value)
-      .map((row) => ({
-        ...each,
-        subject: `the ${each.name} model`,
-        attacked: row[metric],
-        clean: row[`clean_${metric}`],
-      })),
+      .map((row) => ({ ...each, row, attacked: row[metric], clean: row[`clean_${metric}`] })),
   );
   if (!models.length)
     return notice("error", "No method gave a result here. The reasons are below.");
   const ordinary = models.find(({ label }) => label === result.baseline);
-  const [ours] = models
-    .filter((model) => model !== ordinary)
-    .sort((a, b) => a.attacked - b.attacked);
+  const [ours] = models.filter(({ isGame }) => isGame).sort((a, b) => a.attacked - b.attacked);
   const where =
-    isFactor && isPriorTrue
-      ? ", with attackers as strong as the prior says"
+    isBelief(parameter, value) && isPriorTrue
+      ? ", with cheats as you say"
       : parameter
         ? `, at ${parameter} = ${number(value)}`
         : "";
   const basis = `On ${count(result.test_size, "held-out row")}, over ${count(result.splits, "split")}${where}. ${ATTACKS[result.attack]}`;
-  return verdictCard({ metric, models, ours, ordinary, basis });
+  const remedy = models.find(({ label }) => label === result.remedy);
+  const remark = ruling?.method && remedy && ours && beside(remedy, ours.row, ruling, metric);
+  return verdictCard({ metric, models, ours, ordinary, remark, basis });
 }
 
-function sweepCard({ metric, parameter, values }, series, isPriorTrue) {
-  const { name, show, brief } = METRICS[metric];
-  const band = (row) => [-1, 1].map((side) => row[metric] + side * (row[`${metric}_se`] ?? 0));
-  const errors = series.flatMap(({ rows }) => rows.map((row) => row[metric]));
-  const isWide = ([low, high]) => low > 0 && high > WIDE_RANGE * low;
-  const log = isWide(extent(errors));
-  const reach = series.flatMap(({ rows }) => rows.flatMap(band));
-  const trace =
-    (x, y) =>
-    ({ name: method, tone, rows }) => {
-      const ordered = rows.toSorted((a, b) => a.value - b.value);
-      const place = (row) => [x(row.value), y(row[metric])];
-      const edge = (side) => ordered.map((row) => [x(row.value), y(Math.max(band(row)[side], 0))]);
-      return [
-        shade(`${tone}.faint`, [...edge(0), ...edge(1).reverse()]),
-        line(tone, ordered.map(place)),
-        ordered.map((row) =>
-          dot(tone, place(row), `${method} at ${number(row.value)}: ${show(row[metric])}`),
-        ),
-      ];
-    };
-  const chart = plot({
-    name: `${name} under attack for each value of ${parameter}`,
-    height: 320,
-    x: {
-      title: SWEEPS.get(parameter)?.axis ?? parameter,
-      values,
-      ticks: values,
-      log: isWide(extent(values)),
-      tight: true,
-      padded: true,
-    },
-    y: {
-      title: `${name} under attack`,
-      values: log ? reach : [0, ...reach.map((end) => Math.max(end, 0))],
-      log,
-      show: brief,
-    },
-    marks: (x, y, box) => [
-      isPriorTrue &&
-        parameter === "true_strength" &&
-        values.includes(1) &&
-        guide("the prior is right", { x: x(1) }, box),
-      series.map(trace(x, y)),
-    ],
-  });
-  const title = parameter.startsWith("true_")
-    ? "What if the prior is wrong?"
-    : "How the error changes";
-  return card(
-    title,
-    "Lower is better. A band is one standard error each way.",
-    legend(series),
-    chart,
+const isClear = (row, field) => Math.abs(row[field]) > 2 * (row[`${field}_se`] ?? Infinity);
+
+function beside(remedy, row, { remedy_is_as_good: isAsGood }, metric) {
+  const concession = isClear(row, "gain_over_remedy") ? "better" : "as good";
+  return h(
+    "p",
+    isAsGood
+      ? h("b.lost", `A simple remedy is ${concession}`)
+      : h("b", "It beats the best simple remedy"),
+    `${isAsGood ? ": it" : ", which"} has ${METRICS[metric].show(remedy.attacked)} under attack.`,
   );
 }
 
-function figures(result) {
+function remedyCard({ model }, job) {
+  const save = () =>
+    saveFile(`remedy-${job.id}.csv`, modelsAsCsv(model.feature_names, { weight: model }));
+  return card(
+    "The simple remedy",
+    `Chosen and fitted on all the rows. ${model.description}`,
+    h("div.actions", button("plain", "Download its weights", save)),
+  );
+}
+
+function figures(result, nameOf) {
   const measure = (title, field, { show, brief }) => ({
     title,
     numeric: true,
     cell: (row) => [
       show(row[field]),
-      row[`${field}_se`] !== null &&
+      row[`${field}_se`] != null &&
         h("small", ` ± ${brief(Number(row[`${field}_se`].toPrecision(2)))}`),
     ],
   });
   const metric = METRICS[result.metric];
+  function gain(title, field, against) {
+    const plain = measure(title, field, metric);
+    function cell(row) {
+      if ([against, result.baseline].includes(row.method) || row[field] == null) return "–";
+      return h(
+        isClear(row, field) ? `span.${row[field] > 0 ? "won" : "lost"}` : "span",
+        plain.cell(row),
+      );
+    }
+    return against && { ...plain, cell };
+  }
+  const isBaseline = ({ method }) => method === result.baseline || method === result.remedy;
   const columns = [
     result.parameter && {
       title: SWEEPS.get(result.parameter)?.name ?? result.parameter,
       cell: ({ value }) => number(value, 6),
     },
-    { title: "Method", cell: ({ method }) => clipped(methodName(method)) },
-    measure(`${metric.name}, attacked`, result.metric, metric),
-    measure(`${metric.name}, clean`, `clean_${result.metric}`, metric),
-    result.labels && measure("AUC, attacked", "auc", { show: figure, brief: number }),
-    { title: "Nash gap", numeric: true, cell: (row) => number(row.nash_gap, 2) },
+    { title: "Model", cell: ({ method }) => clipped(nameOf(method)) },
+    measure(`${metric.name}, ${ATTACKED.toLowerCase()}`, result.metric, metric),
+    gain("Gain over ordinary", "gain", result.baseline),
+    gain("Gain over remedy", "gain_over_remedy", result.remedy),
+    measure(`${metric.name}, ${CLEAN.toLowerCase()}`, `clean_${result.metric}`, metric),
+    result.labels &&
+      measure(`AUC, ${ATTACKED.toLowerCase()}`, "auc", { show: figure, brief: number }),
+    result.attack === "equilibrium" && {
+      title: "Nash gap",
+      numeric: true,
+      cell: (row) => number(row.nash_gap, 2),
+    },
     {
       title: "Converged",
       numeric: true,
-      cell: (row) =>
-        row.method === result.baseline ? "–" : `${row.converged} of ${result.splits}`,
+      cell: (row) => (isBaseline(row) ? "–" : `${row.converged} of ${result.splits}`),
     },
     { title: "Solve time", numeric: true, cell: (row) => duration(row.seconds) },
   ];
   return table("Figures of the comparison", columns.filter(Boolean), result.rows);
 }
 
-function failures({ failures: all }) {
+function failures({ failures: all }, nameOf) {
   const columns = [
-    { title: "Method", cell: ({ method }) => clipped(methodName(method)) },
+    { title: "Model", cell: ({ method }) => clipped(nameOf(method)) },
     { title: "Value", cell: ({ value }) => number(value) },
     { title: "Split", cell: ({ split }) => split },
     { title: "Why", cell: ({ detail }) => h("span.wrapped", detail) },

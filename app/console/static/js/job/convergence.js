@@ -2,14 +2,22 @@
 
 import { dot, guide, line, plot } from "../charts/plot.js";
 import { number } from "../format.js";
+import { isRealistic } from "../setup/draft.js";
 
 const DEFAULT_TOLERANCE = 1e-9;
+const TOLERANCE_WITH_CORNERS = 1e-4;
 const ROUNDING = 1e-16;
 const MOST_DOTS = 40;
 
-export const toleranceOf = (spec) => spec.solver?.tolerance ?? DEFAULT_TOLERANCE;
+export function toleranceOf(spec) {
+  const { moves, one_way: oneWay, constraint } = spec.adversary;
+  const hasLimits =
+    moves === "valid" || Object.keys(oneWay ?? {}).length > 0 || constraint?.type === "box";
+  const usual = isRealistic(spec) && hasLimits ? TOLERANCE_WITH_CORNERS : DEFAULT_TOLERANCE;
+  return spec.solver?.tolerance ?? usual;
+}
 
-/** `points` are {iteration, residual}. The element's `show(points)` replaces them. */
+/** `points` are {iteration, residual, run}. The element's `show(points)` replaces them. */
 export function convergencePlot(points, spec, height) {
   const tolerance = toleranceOf(spec);
   const element = plot({
@@ -23,6 +31,7 @@ export function convergencePlot(points, spec, height) {
 
 function content(all, tolerance) {
   const points = all.filter(({ residual }) => residual !== null);
+  const runs = [...Map.groupBy(points, ({ run }) => run ?? 0).values()];
   const isReachable = tolerance >= ROUNDING;
   const level = ({ residual }) => Math.max(residual, ROUNDING);
   return {
@@ -42,10 +51,14 @@ function content(all, tolerance) {
       const hint = ({ iteration, residual }) => `Step ${iteration}: ${number(residual)}`;
       return [
         isReachable && guide("tolerance", { y: y(tolerance) }, box),
-        line("ours", points.map(place)),
-        points
-          .slice(points.length > MOST_DOTS ? -1 : 0)
-          .map((point) => dot("ours", place(point), hint(point))),
+        runs.map((run, at) => {
+          const tone = at === runs.length - 1 ? "ours" : "ours.earlier";
+          const dotted = run.slice(points.length > MOST_DOTS ? -1 : 0);
+          return [
+            line(tone, run.map(place)),
+            dotted.map((point) => dot(tone, place(point), hint(point))),
+          ];
+        }),
       ];
     },
   };

@@ -3,30 +3,15 @@
 import { getBlob, saveFile, url } from "../api.js";
 import { h } from "../dom.js";
 import { attempt, button } from "../widgets.js";
-import { weightsAsCsv } from "./features.js";
 
-export function downloadMenu(job, messages) {
+export function downloadMenu(job, files, messages) {
   const served = (route, format) => () =>
     getBlob(url`v1/jobs/${job.id}/${route}`, { query: { format } });
-  const own =
-    job.kind === "solve"
-      ? [
-          ["Weights", "weights", "csv", () => weightsAsCsv(job.result)],
-          ["Attacked rows", "transform", "csv"],
-        ]
-      : [["Table", "result", "csv"]];
-  const files = [
-    ...own,
-    ["Whole result", "result", "json"],
-    ["Figure", "figure", "svg"],
-    ["Figure", "figure", "png"],
-  ];
-
   const item = ([title, name, format, content = served(name, format)]) =>
     button("quiet", [title, " ", h("small", format.toUpperCase())], () => {
       close();
       attempt(opener, messages, async () =>
-        saveFile(`${name}-${job.id}.${format}`, await content()),
+        saveFile(`${name}-${job.id}.${format}`, await content(job.result)),
       );
     });
   function close() {

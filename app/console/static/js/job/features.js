@@ -108,19 +108,18 @@ export function featureTable(features, { learner, ordinary }) {
   );
 }
 
-/** The intercept is the last row. */
-export function weightsAsCsv({ learner, ordinary }) {
+export const weightsAsCsv = ({ learner, ordinary }) =>
+  modelsAsCsv(learner.feature_names, { weight: learner, ordinary_weight: ordinary });
+
+/** A column for each of `models`, under its key. The intercept is the last row. */
+export function modelsAsCsv(names, models) {
   // A leading apostrophe keeps a spreadsheet from running a name as a formula.
   const text = (name) => `"${name.replace(/^(?=\s*[=+\-@]|[\t\r])/, "'").replaceAll('"', '""')}"`;
-  const rows = learner.feature_names.map((name, at) => [
-    text(name),
-    learner.weights[at],
-    ordinary.weights[at],
-  ]);
+  const columns = Object.values(models);
   const all = [
-    ["feature", "weight", "ordinary_weight"],
-    ...rows,
-    ["(intercept)", learner.intercept, ordinary.intercept],
+    ["feature", ...Object.keys(models)],
+    ...names.map((name, at) => [text(name), ...columns.map(({ weights }) => weights[at])]),
+    ["(intercept)", ...columns.map(({ intercept }) => intercept)],
   ];
   return all.map((row) => `${row.join()}\r\n`).join("");
 }

@@ -8,11 +8,11 @@ import { convergencePlot } from "./convergence.js";
 import { statusBadge } from "./status.js";
 
 /** Keeps `badge` current, and calls `reload` when the job has ended or is gone. */
-export function liveCard({ job, spec, badge, signal, reload }) {
-  const isSolve = job.kind === "solve";
+export function liveCard({ job, kind, spec, badge, signal, reload }) {
+  const { title, unit, converges } = kind.running;
   const meter = h("progress", { max: 1, "aria-label": "Progress" });
   const caption = h("p.muted");
-  const chart = isSolve && convergencePlot([], spec, 280);
+  const chart = converges && convergencePlot([], spec, 280);
   let [points, isDrawDue] = [[], false];
 
   function draw() {
@@ -22,12 +22,7 @@ export function liveCard({ job, spec, badge, signal, reload }) {
     if (last?.progress) meter.value = last.progress;
     else meter.removeAttribute("value");
     const waiting = job.status === "queued" ? "Waiting for a free worker…" : "Starting…";
-    fill(
-      caption,
-      last
-        ? `${count(last.iteration, isSolve ? "step" : "fit")} in ${duration(last.seconds)}`
-        : waiting,
-    );
+    fill(caption, last ? `${count(last.iteration, unit)} in ${duration(last.seconds)}` : waiting);
     if (chart) chart.show(points);
   }
 
@@ -58,5 +53,5 @@ export function liveCard({ job, spec, badge, signal, reload }) {
   draw();
   follow().catch((error) => signal.aborted || reportError(error));
   const subtitle = "You can leave this page. The job goes on, and this link will show its result.";
-  return card(isSolve ? "Solving" : "Comparing", subtitle, meter, caption, chart);
+  return card(title, subtitle, meter, caption, chart);
 }

@@ -18,7 +18,7 @@ export function scoresCard({ job, signal }) {
   const scores = get(url`v1/console/jobs/${job.id}/scores`, { signal });
   return card(
     "Scores before and after the attack",
-    "Only the rows that attack. Each draws its c once, and responds to the model that it faces.",
+    "Only the rows that cheat. Each draws once how far it will go, and responds to the model that it faces.",
     later(scores.then((answer) => panels(answer, job.result.labels))),
   );
 }
@@ -32,16 +32,19 @@ function panels({ ordinary, learner, target, rows, total_rows: total, attacking 
   const [low, high] = [sorted[outliers], sorted.at(-1 - outliers)];
   const bins = Math.min(36, Math.max(6, Math.round(1.5 * Math.sqrt(target.length))));
   const width = (high - low || 1) / bins;
-  const edges = Array.from({ length: bins + 1 }, (_, at) => low + at * width);
+  const threshold = labels && (labels.negative_code + labels.positive_code) / 2;
+  // Cheats stop just past the threshold, so no bar may straddle it.
+  const origin = threshold ?? low;
+  const binOf = (value) => Math.floor((value - origin) / width);
+  const [first, last] = [binOf(low), binOf(high)];
+  const edges = Array.from({ length: last - first + 2 }, (_, at) => origin + (first + at) * width);
   function tally(values) {
-    const counts = Array(bins).fill(0);
+    const counts = Array(edges.length - 1).fill(0);
     for (const value of values) {
-      if (value >= low && value <= high)
-        counts[Math.min(Math.floor((value - low) / width), bins - 1)] += 1;
+      if (value >= low && value <= high) counts[binOf(value) - first] += 1;
     }
     return counts;
   }
-  const threshold = labels && (labels.negative_code + labels.positive_code) / 2;
   const models = [
     [ORDINARY, ordinary],
     [OURS, learner],
@@ -88,7 +91,7 @@ function panels({ ordinary, learner, target, rows, total_rows: total, attacking 
     h("div.halves", models.map(panel)),
     h(
       "small",
-      `In this draw, ${attacking.toLocaleString("en")} of ${sample} attack.`,
+      `In this draw, ${attacking.toLocaleString("en")} of ${sample} cheat.`,
       outliers > 0 && ` The outermost ${percent(2 * TAIL)} of scores are not drawn.`,
     ),
   ];
@@ -116,5 +119,5 @@ function successes({ before, after }, target, threshold) {
 function movement({ before, after }) {
   const mean =
     after.reduce((total, score, at) => total + Math.abs(score - before[at]), 0) / after.length;
-  return ["An attacker moves its score by ", h("b", number(mean)), " on average."];
+  return ["A cheat moves its score by ", h("b", number(mean)), " on average."];
 }

@@ -6,16 +6,19 @@ import { METRICS, percent } from "../format.js";
 
 const SAME_WITHIN = 0.01;
 
+export const [ATTACKED, CLEAN] = ["Under attack", "Nobody cheats"];
+
+export const isSame = (ours, ordinary) => Math.abs(ours - ordinary) <= SAME_WITHIN * ordinary;
+
 function headline(ours, ordinary) {
-  if (Math.abs(ours - ordinary) <= SAME_WITHIN * ordinary)
-    return "As accurate under attack as an ordinary model";
+  if (isSame(ours, ordinary)) return "As accurate under attack as an ordinary model";
   if (ours < ordinary)
     return [h("em", `${percent(1 - ours / ordinary)} less error`), " under attack"];
   return [h("em.worse", "More error"), " under attack than an ordinary model"];
 }
 
 /** Each of `models` is {name, tone, clean, attacked}; `ours` and `ordinary` are among them. */
-export function verdictCard({ metric, models, ours, ordinary, basis }) {
+export function verdictCard({ metric, models, ours, ordinary, remark, basis }) {
   const { name, noun, show, brief } = METRICS[metric];
   const words =
     ours && ordinary
@@ -29,13 +32,14 @@ export function verdictCard({ metric, models, ours, ordinary, basis }) {
         ]
       : h("h2", `${name} with and without the attack`);
   const rows = [
-    { name: "Under attack", values: models.map(({ attacked }) => attacked) },
-    { name: "Nobody cheats", values: models.map(({ clean }) => clean) },
+    { name: ATTACKED, values: models.map(({ attacked }) => attacked) },
+    { name: CLEAN, values: models.map(({ clean }) => clean) },
   ];
-  return h(
-    "section.card.verdict",
-    { "aria-label": "Verdict" },
-    h("div.stack", words, h("small", basis)),
-    bars({ title: `${name} (lower is better)`, series: models, rows, show, brief }),
-  );
+  const chart = bars({ title: `${name} (lower is better)`, series: models, rows, show, brief });
+  return verdictFrame([words, remark], basis, chart);
+}
+
+export function verdictFrame(words, basis, chart) {
+  const text = h("div.stack", words, h("small", basis));
+  return h("section.card.verdict", { "aria-label": "Verdict" }, text, chart);
 }

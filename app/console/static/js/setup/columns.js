@@ -5,10 +5,18 @@ import { clearErrors } from "../form.js";
 import { count } from "../format.js";
 import { escapeStep, isObject } from "../pointer.js";
 import { browser, button, card, clipped } from "../widgets.js";
+import { MOVABLE, ONE_WAY, isRealistic } from "./draft.js";
 
 const COSTS = "/adversary/feature_costs";
 const MOST_PLAIN_CATEGORIES = 20;
-const ROLES = { free: "Can change", fixed: "Fixed", unused: "Unused" };
+const ROLES = {
+  free: "Can change",
+  up: "Only up",
+  down: "Only down",
+  fixed: "Fixed",
+  unused: "Unused",
+};
+const FOR_ANY_COLUMN = Object.entries(ROLES).filter(([role]) => !ONE_WAY.includes(role));
 const LEFT_OUT = {
   row_number: "a row number",
   identifier: "an identifier",
@@ -36,6 +44,7 @@ export function columnsCard({ form, roles }) {
           name,
           id: `${name}-${role}`,
           checked: roles.of(column) === role,
+          disabled: ONE_WAY.includes(role) && column.type !== "number",
           onchange: () => assign([column], role),
         }),
         text,
@@ -43,13 +52,14 @@ export function columnsCard({ form, roles }) {
     return h(
       "div.switch",
       { role: "radiogroup", "aria-label": column.name },
-      Object.entries(ROLES).map(option),
+      (isRealistic(form.values) ? Object.entries(ROLES) : FOR_ANY_COLUMN).map(option),
     );
   }
 
   function cost(column) {
     const costs = form.get(COSTS);
-    if (roles.of(column) !== "free" || (costs !== undefined && !isObject(costs))) return null;
+    if (!MOVABLE.includes(roles.of(column))) return null;
+    if (costs !== undefined && !isObject(costs)) return null;
     const options = {
       label: `Cost of changing ${column.name}`,
       unlabelled: true,
@@ -105,18 +115,22 @@ export function columnsCard({ form, roles }) {
         h(
           "div.set-all",
           h("small", `Set all ${found.length.toLocaleString("en")}:`),
-          Object.entries(ROLES).map(setAll(found)),
+          FOR_ANY_COLUMN.map(setAll(found)),
         ),
         h("small", { "aria-hidden": "true" }, "Cost"),
       ),
       h("ul.columns", shown.map(row)),
     ],
   });
-  const pointers = ["/data/features", "/data/drop", "/data/words", "/adversary/immutable", COSTS];
+  const pointers = [
+    ...["features", "drop", "words"].map((field) => `/data/${field}`),
+    ...["immutable", "one_way"].map((field) => `/adversary/${field}`),
+    COSTS,
+  ];
   const errorPlaces = pointers.map((pointer) => h("div", { "data-pointer": pointer }));
   const subtitle =
-    "Mark what it cannot fake as fixed. A higher cost makes a column harder to change.";
-  const element = card("What can the adversary change?", subtitle, list, errorPlaces);
+    "Mark what they cannot fake as fixed. A higher cost makes a column harder to change.";
+  const element = card("What can cheats change?", subtitle, list, errorPlaces);
   return Object.assign(element, { refresh: list.refresh });
 }
 

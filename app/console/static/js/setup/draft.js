@@ -68,8 +68,34 @@ export async function startingSpec(dataset, { query, settings, signal }) {
   return spec;
 }
 
-function practicalFor(label, { practical }) {
-  return structuredClone(label?.labels ? practical.two_labels : practical.quantity);
+/** Whether the cheats cross a line or push their score, in place of the paper's smooth game. */
+export const isRealistic = (spec) => ["step", "linear"].includes(spec.adversary.loss);
+
+function practicalFor(label, { practical, smooth }, realistic = true) {
+  const { two_labels: twoLabels, quantity } = realistic ? practical : smooth;
+  return structuredClone(label?.labels ? twoLabels : quantity);
+}
+
+function usualTarget(label, realistic) {
+  if (label?.labels) return label.labels[0].value;
+  return realistic ? "lower" : usualShift(label);
+}
+
+/** Turn to realistic cheats or to the smooth game, and reset all that the other cannot take. */
+export function suitCheats(spec, label, settings, realistic) {
+  const usual = practicalFor(label, settings, realistic);
+  const { adversary, learner } = spec;
+  const keepsTarget = label?.labels && adversary.loss !== "linear";
+  for (const field of ["loss", "prior", "prior_units", "moves", "one_way"]) {
+    if (field in usual.adversary) adversary[field] = usual.adversary[field];
+    else delete adversary[field];
+  }
+  if (!keepsTarget) adversary.target = usualTarget(label, realistic);
+  if (!realistic) return;
+  spec.equilibrium = usual.equilibrium;
+  if ((learner?.loss ?? "squared") === "squared")
+    spec.learner = { ...learner, loss: usual.learner.loss };
+  for (const field of ["method", "diagnose"]) delete spec.solver?.[field];
 }
 
 /** Texts are no quantity, so the commonest of several starts as one class. */
@@ -81,10 +107,12 @@ function firstPositive(label) {
 /** Reset all that depends on the label, and give the label with the classes that it now has. */
 export function suitLabel(spec, described, settings, positive = firstPositive(described)) {
   const label = described && pooled(described, positive);
-  const { learner } = practicalFor(label, settings);
+  const realistic = isRealistic(spec);
+  const { learner, adversary } = practicalFor(label, settings, realistic);
   spec.learner = { ...spec.learner, loss: learner.loss };
-  spec.adversary.target = label?.labels ? label.labels[0].value : usualShift(label);
-  delete spec.adversary.loss;
+  spec.adversary.target = usualTarget(label, realistic);
+  if (realistic) spec.adversary.loss = adversary.loss;
+  else delete spec.adversary.loss;
   delete spec.data.positive;
   if (positive?.length) spec.data.positive = positive;
   for (const player of [spec.learner, spec.adversary]) {
@@ -95,7 +123,10 @@ export function suitLabel(spec, described, settings, positive = firstPositive(de
 
 export const usualShift = (label) => ({ shift: -Number((label?.spread?.std || 1).toPrecision(1)) });
 
-/** Each column's role in the spec: "free", "fixed" or "unused". */
+export const ONE_WAY = ["up", "down"];
+export const MOVABLE = ["free", ...ONE_WAY];
+
+/** Each column's role in the spec: "free", "up", "down", "fixed" or "unused". */
 export class Roles {
   constructor(dataset, spec) {
     Object.assign(this, { dataset, spec });
@@ -106,10 +137,11 @@ export class Roles {
       (list) => new Set(list?.map(columnOf)),
     );
     const immutable = new Set(spec.adversary.immutable);
+    const oneWay = new Map(Object.entries(spec.adversary.one_way ?? {}));
     const roleOf = (column) => {
       const isUsed = worded.has(column) || (features ? listed.has(column) : !column.left_out);
       if (dropped.has(column) || !isUsed) return "unused";
-      return immutable.has(column.name) ? "fixed" : "free";
+      return immutable.has(column.name) ? "fixed" : (oneWay.get(column.name) ?? "free");
     };
     this.roles = new Map(dataset.columns.map((column) => [column, roleOf(column)]));
     // The columns that give words, not categories, when they are in use.
@@ -120,6 +152,7 @@ export class Roles {
     );
     // The API can also fix a single category, or a feature by its index.
     this.otherFixed = [...immutable].filter((name) => !byName.has(name));
+    this.otherOneWay = [...oneWay].filter(([name]) => !byName.has(name));
   }
 
   /** The columns that can be features: not the label, nor one that gives targets or weights. */
@@ -140,25 +173,34 @@ export class Roles {
     return this.columns.filter((column) => roles.includes(this.of(column)));
   }
 
-  /** Without arguments, only brings the spec in line after the label has changed. */
+  /** Without arguments, only brings the spec in line after the label or the cheats have changed. */
   assign(columns = [], role = undefined) {
     for (const column of columns) this.roles.set(column, role);
+    if (!isRealistic(this.spec)) {
+      for (const [column, its] of this.roles)
+        if (ONE_WAY.includes(its)) this.roles.set(column, "free");
+      this.otherOneWay = [];
+    }
     const { data, adversary } = this.spec;
     const names = (list) => list.map(({ name }) => name);
-    const used = this.having("free", "fixed");
+    const used = this.having(...MOVABLE, "fixed");
     const words = used.filter((column) => this.asWords.has(column));
     // With no feature left, the service would turn to any text that is not dropped.
     const dropped = this.having("unused").filter((column) => !column.left_out || !used.length);
     const fixed = [...names(this.having("fixed")), ...this.otherFixed];
+    const oneWay = this.having(...ONE_WAY).map((column) => [column.name, this.of(column)]);
+    oneWay.push(...this.otherOneWay);
     delete data.features;
     delete data.drop;
     delete data.words;
     delete adversary.immutable;
+    delete adversary.one_way;
     const isShorter = used.length && used.length < dropped.length;
     const needsListing = used.some((column) => column.left_out && !this.asWords.has(column));
     if (isShorter || needsListing) data.features = names(used);
     else if (dropped.length) data.drop = names(dropped);
     if (words.length) data.words = names(words);
     if (fixed.length) adversary.immutable = fixed;
+    if (oneWay.length) adversary.one_way = Object.fromEntries(oneWay);
   }
 }

@@ -86,11 +86,22 @@ function aboutLabel(label) {
 }
 
 export function goalCard(game) {
-  const body = region("div.stack", () => (game.label?.labels ? labelGoal(game) : scoreGoal(game)));
-  const subtitle = "The adversary is whoever supplies a row and gains from its score.";
-  return Object.assign(card("What does the adversary want?", subtitle, body), {
+  const body = region("div.stack", () => {
+    if (game.form.get("/adversary/loss") === "linear") return directionGoal(game);
+    return game.label?.labels ? labelGoal(game) : scoreGoal(game);
+  });
+  const subtitle = "A cheat is whoever supplies a row and gains from its score.";
+  return Object.assign(card("What do cheats want?", subtitle, body), {
     refresh: body.refresh,
   });
+}
+
+function directionGoal({ form }) {
+  const ways = [
+    ["lower", "A lower score", "Such as a cheaper quote."],
+    ["higher", "A higher score", "Such as a better rating."],
+  ];
+  return form.radios(TARGET, ways, { label: "Each row wants" });
 }
 
 function labelGoal({ form, label, goalChanged }) {

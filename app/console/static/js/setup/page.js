@@ -8,10 +8,10 @@ import { requestPanel } from "../request-panel.js";
 import { forThisTab } from "../stored.js";
 import { attempt, disclosure, notice, pageHead } from "../widgets.js";
 import { advancedCard } from "./advanced.js";
+import { cheatsCard } from "./cheats.js";
 import { columnsCard } from "./columns.js";
-import { Roles, describeLabel, startingSpec, suitLabel } from "./draft.js";
+import { MOVABLE, Roles, describeLabel, startingSpec, suitLabel } from "./draft.js";
 import { goalCard, labelCard } from "./goal.js";
-import { priorCard } from "./prior.js";
 import { readingCard } from "./reading.js";
 import { gameSummary } from "./summary.js";
 
@@ -32,13 +32,18 @@ export async function setupPage(visit) {
     roles: new Roles(dataset, spec),
     form: new Form(spec, () => {
       forThisTab.set(draftName, spec);
-      refresh(prior, summary, request);
+      refresh(cheats, summary, request);
+      advanced.redrawPrior();
     }),
     chooseLabel() {
       // One after another, so that the last choice wins and Solve can wait for it.
       labelChoice = labelChoice.then(() => attempt(label, messages, followLabel));
     },
     choosePositive: (positive) => suit(game.label, positive),
+    cheatsChanged() {
+      refresh(advanced);
+      game.goalChanged();
+    },
     goalChanged() {
       refresh(goal);
       game.columnsChanged();
@@ -63,8 +68,8 @@ export async function setupPage(visit) {
     if (!signal.aborted) location.hash = url`#/jobs/${job.id}`;
   }
 
-  const cards = [labelCard, goalCard, columnsCard, priorCard].map((make) => make(game));
-  const [label, goal, columns, prior] = cards;
+  const cards = [labelCard, goalCard, columnsCard, cheatsCard].map((make) => make(game));
+  const [label, goal, columns, cheats] = cards;
   const advanced = advancedCard(game);
   const summary = region("div.stack.game", () => summarize(game));
   const request = requestPanel({ kind: "solve", request: spec, needsKey: settings.needs_key });
@@ -103,13 +108,17 @@ function refresh(...parts) {
   for (const part of parts) part.refresh();
 }
 
-function summarize({ form, label, roles }) {
-  const [free, fixed] = ["free", "fixed"].map((role) =>
-    roles.having(role).length.toLocaleString("en"),
+function summarize({ form, label, roles, settings }) {
+  const [free, fixed] = [MOVABLE, ["fixed"]].map((some) =>
+    roles.having(...some).length.toLocaleString("en"),
   );
   const facts = [["Columns", `${free} can change, ${fixed} fixed`]];
   return [
-    gameSummary(form.values, { label: label?.name, hasLabels: Boolean(label?.labels), facts }),
+    gameSummary(form.values, settings, {
+      label: label?.name,
+      hasLabels: Boolean(label?.labels),
+      facts,
+    }),
     fixed === "0" &&
       h(
         "small",

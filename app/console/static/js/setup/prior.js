@@ -4,11 +4,9 @@ import { area, dot, guide, line, plot } from "../charts/plot.js";
 import { h, region } from "../dom.js";
 import { toList, toNumber } from "../form.js";
 import { number, percent } from "../format.js";
-import { card } from "../widgets.js";
 import { distribution } from "./density.js";
 
 const PRIOR = "/adversary/prior";
-const SHARE = "/adversary/share";
 const POINTS = 240;
 
 // Each family's name, and its parameters with their labels and first values.
@@ -23,7 +21,7 @@ const FAMILIES = {
   ],
 };
 
-export function priorCard({ form }) {
+export function priorControls(form) {
   function chooseFamily(type) {
     const first = Object.entries(FAMILIES[type][1]).map(([name, [, value]]) => [name, value]);
     form.set(PRIOR, { type, ...Object.fromEntries(first) });
@@ -38,26 +36,14 @@ export function priorCard({ form }) {
     Object.entries(FAMILIES[form.get(PRIOR).type][1]).map(parameter),
   );
   const families = Object.entries(FAMILIES).map(([type, [name]]) => [type, name]);
-  const shareText = region(
-    "span",
-    () => `Chance that a row attacks: ${percent(form.get(SHARE) ?? 1, 3)}`,
-  );
   const picture = region("div.stack.prior-plot", () => drawPrior(form.values));
   const controls = h(
     "div.stack",
     { "data-pointer": PRIOR },
     form.select(`${PRIOR}/type`, families, { label: "Prior", set: chooseFamily }),
     parameters,
-    form.slider(SHARE, { label: shareText, min: 0, max: 1, step: 0.05, fallback: 1 }),
   );
-  const element = card(
-    "How hard does it try?",
-    "Each attacker weighs its goal against the effort by a number c. Say what you believe about c.",
-    h("div.prior", controls, picture),
-  );
-  return Object.assign(element, {
-    refresh: () => [picture, shareText].forEach((part) => part.refresh()),
-  });
+  return Object.assign(h("div.prior", controls, picture), { refresh: picture.refresh });
 }
 
 function drawPrior(spec) {
@@ -65,7 +51,11 @@ function drawPrior(spec) {
   if (!prior) return h("p.muted.empty", "The plot shows when each parameter is a valid number.");
   const median = prior.quantile(0.5);
   const { y, reach, marks } = prior.density ? curve(prior, median) : stems(prior);
-  const x = { title: "c, how much an attacker cares", values: [0, reach], tight: true };
+  const title =
+    spec.adversary.prior_units === "reach"
+      ? "Reach: how far a cheat goes"
+      : "c: how much a cheat cares";
+  const x = { title, values: [0, reach], tight: true };
   return [
     plot({ name: "The prior", height: 200, x, y, marks }),
     h("small", meaning(spec, prior, median)),
@@ -106,7 +96,8 @@ function stems({ atoms, masses, quantile }) {
 }
 
 function meaning({ adversary, learner }, { quantile }, c) {
-  const typical = `A typical attacker has c = ${number(c, 2)}`;
+  const unit = adversary.prior_units === "reach" ? "a reach of" : "c =";
+  const typical = `A typical cheat has ${unit} ${number(c, 2)}`;
   const loss = adversary.loss ?? learner?.loss ?? "squared";
   const isRelative = adversary.prior_units === "relative";
   if (isRelative && loss === "squared") {

@@ -2,18 +2,29 @@
 
 import { h } from "../dom.js";
 import { number, percent, quoted } from "../format.js";
+import { reachName } from "./cheats.js";
 import { targetKind } from "./goal.js";
 
 const PER_ROW = "set for each row";
 
 /** `facts` are more [term, text] pairs; `hasLabels` says that the target names a label. */
-export function gameSummary(spec, { label, hasLabels, facts = [] }) {
-  const { target, prior, share = 1, row_weights: weights } = spec.adversary;
+export function gameSummary(spec, { reaches }, { label, hasLabels, facts = [] }) {
+  const {
+    target,
+    loss,
+    prior,
+    prior_units: units,
+    share = 1,
+    row_weights: weights,
+  } = spec.adversary;
+  const [reach, cap] = [reachName(spec.adversary, reaches), spec.learner?.max_clean_loss];
   const lines = [
     label != null && ["Predict", quoted(label)],
-    ["Attackers want", wish(target, hasLabels)],
-    ["Who attacks", attackers(share, weights)],
-    ["Prior on c", priorName(prior)],
+    ["Cheats want", loss === "linear" ? `A ${target} score` : wish(target, hasLabels)],
+    ["Who cheats", attackers(share, weights)],
+    reach && ["How far they go", reach],
+    !reach && prior && [units === "reach" ? "Prior on reach" : "Prior on c", priorName(prior)],
+    typeof cap === "number" && ["Honest people pay", `At most ${percent(cap, 3)} more loss`],
     ...facts,
   ];
   return h(
