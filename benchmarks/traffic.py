@@ -1,4 +1,4 @@
-"""Synthetic traffic to a live model, gamed or drifting in known ways. It uses none of the solvers."""
+"""Synthetic traffic to a live model, gamed or drifting in known ways, without the solvers."""
 
 from dataclasses import dataclass
 
