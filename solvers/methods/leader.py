@@ -30,7 +30,7 @@ _NO_MINIMUM = Notice(
 _USUAL_STARTS, _STARTS_ON_LARGE_DATA, _LARGE_CELLS = 8, 3, 1_000_000
 # Descents whose costs differ by more than this share ended in different basins.
 _OTHER_BASIN = 1e-4
-_HARDLY_BETTER = 0.9
+_SMALL_CELLS = 20_000  # up to here further starts are cheap
 _PATH_SHARE = 0.2  # of the work
 
 
@@ -111,9 +111,7 @@ def _search(context: Context) -> Search:
         context, list(islice(_starts(context, nash), count)), best, _PATH_SHARE
     )
     rival = None
-    # Those starts go by the ordinary fit, which is no guide if a blind model is nearly as good.
-    blind = objective(np.where(scaled.inverse_costs > 0, 0, context.ordinary)).cost
-    if best.cost >= _HARDLY_BETTER * blind or max(ends) > min(ends) * (1 + _OTHER_BASIN):
+    if _worth_looking_wider(context, best.cost, ends):
         extra = count if large else 2 * count
         yield Report(details={"extra_starts": extra})
         starts = scattered_starts(scaled, context.ordinary, context.settings.seed)
@@ -123,6 +121,16 @@ def _search(context: Context) -> Search:
     yield Report(new_run=count > 1)
     yield Step(best.theta, best.residual, 0.9)
     return Estimate(best.theta, rival=rival)
+
+
+def _worth_looking_wider(context: Context, least: float, ends: list[float]) -> bool:
+    """The usual starts go by the ordinary fit: no guide if a blind model is nearly as good."""
+    scaled = context.scaled
+    theta = np.where(scaled.inverse_costs > 0, 0, context.ordinary)
+    blind = context.reduced.coarse.at(theta, "stackelberg").cost
+    if scaled.design.n * scaled.design.p > _SMALL_CELLS:
+        return least >= 0.99 * blind
+    return least >= 0.9 * blind or max(ends) > min(ends) * (1 + _OTHER_BASIN)
 
 
 def _try_starts(

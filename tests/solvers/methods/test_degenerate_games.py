@@ -126,3 +126,13 @@ def test_the_leader_looks_beyond_the_basin_of_a_weak_ordinary_fit():
     result, referee = solve(game, LEADER), Referee(game)
     nearby = optimize.minimize(referee.leader_cost, referee.theta(result.ordinary)).fun
     assert referee.leader_cost(referee.theta(result.model)) < 0.95 * nearby
+
+
+def test_plain_refitting_can_leave_the_equilibrium_for_a_cycle():
+    game = plain_game(12, 1, target=np.zeros(12), l2=100.0, prior=Point(1e4))
+    x, (equilibrium,) = game.X[:, 0], solve(game, Settings()).model.weights
+    weights = [1.001 * equilibrium]
+    for _ in range(300):
+        moved = x / (1 + 1e4 * weights[-1] ** 2)
+        weights.append(moved @ game.y / (moved @ moved + 100))
+    assert weights[-1] == pytest.approx(weights[-3]) and abs(weights[-1] / equilibrium - 1) > 0.5
