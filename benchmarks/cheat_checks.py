@@ -139,13 +139,26 @@ def _nudges(referee: CheatReferee, result: SolveResult, allowed: float) -> str:
     nudges = size * np.diag(theta)
     slopes = np.array([referee.cost(referee.project(theta + nudge)) - cost for nudge in nudges])
     downhill = -slopes @ nudges / (np.abs(slopes).max() or 1)
-    for nudge in (downhill, 3 * downhill, *(-nudges[np.argsort(slopes)[-1:]]), size * theta):
+    ways = [downhill, 3 * downhill, -nudges[slopes.argmax()], size * theta]
+    for nudge in ways + _off_the_tip(referee, result):
         other = referee.project(theta + nudge)
         if jumps and not np.array_equal(lies(theta), lies(other)):
             continue
         if saving := _beats(referee, theta, cost, other, allowed + size**2):
             return f"a nudge saves {saving:.1e}"
     return ""
+
+
+def _off_the_tip(referee: CheatReferee, result: SolveResult) -> list[Array]:
+    """Where the movable weights are all 0, no multiple of them is a nudge."""
+    theta, ordinary = referee.theta(result.model), referee.theta(result.ordinary)
+    costs = np.append(referee.finite_costs, np.zeros(len(theta) - referee.m))
+    if (theta * costs).any():
+        return []
+    size = 1e-4 * np.linalg.norm(ordinary * (costs > 0))
+    steps = 1e-3 * size * np.eye(len(theta))
+    way = costs * [referee.cost(theta - step) - referee.cost(theta + step) for step in steps]
+    return [way * size / (np.linalg.norm(way) or 1)]
 
 
 def _global_claim(referee: CheatReferee, result: SolveResult, allowed: float) -> str:

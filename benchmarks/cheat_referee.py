@@ -249,7 +249,7 @@ class CheatReferee:
         return np.where(passes(least), least, np.inf)
 
     def error(self, theta: Array, line: Array | float = 0.0) -> Array:
-        """Each row's chance of a wrong label with the line moved by `line`, or its squared error."""
+        """Each row's squared error, or its chance of a wrong label with the line at `line`."""
         game, (c, mass) = self.game, self.draws(theta)
         if not game.learner_loss.margin:
             return (mass * (self.scores(theta, self.respond(theta, c)[0]) - game.y) ** 2).sum(0)

@@ -48,7 +48,7 @@ def certify(
     evaluator = reduced.fine
     if reduced.many_corners:
         residual = nearby_mix(point, reduced.visits, tolerance / 2).residual
-        gap, share = rough_gap(evaluator, theta, tolerance, gap_seconds)
+        gap, share = rough_gap(reduced.ever_finer(), theta, tolerance, gap_seconds)
     else:
         gap, share = gap_against_response(evaluator, theta, gap_seconds)
     certificate = Certificate(gap, 0.0, share, residual, error)

@@ -72,8 +72,11 @@ class Schedule:
     def reserve_for(self, context: Context) -> None:
         """Time one pass over the rows."""
         if self._limit < inf and context.reduced.squared is None:
+            evaluator = context.reduced.hurried().fine
+            if context.reduced.many_corners:
+                evaluator.at(context.ordinary, "refit")  # the first pass loads compiled code
             started = perf_counter()
-            context.reduced.hurried().fine.at(context.ordinary, "refit")
+            evaluator.at(context.ordinary, "refit")
             self.reserve(_PASSES_OF_A_CERTIFICATE * (perf_counter() - started))
 
     def reserve(self, seconds: float) -> None:

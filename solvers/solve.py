@@ -158,7 +158,8 @@ def _conclude(
             notices.not_converged(reason, certificate, scaled.game, method.name, settings.tolerance)
         )
     if method.concept == "stackelberg":
-        optimality = termination.report.optimality if reason == "tolerance" else None
+        holds = reason == "tolerance" and not context.reduced.inexact_response
+        optimality = termination.report.optimality if holds else None
         certificate = replace(certificate, optimality=optimality or "local")
     if adversary.prior_scales.get(scaled.game.prior_units):
         details["prior_scale"] = scaled.prior_scale

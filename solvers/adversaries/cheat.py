@@ -110,11 +110,8 @@ class CheatProblem(ReducedProblem):
     def table_groups(self) -> Groups | None:
         """Rows that share a table against their score, where that saves work."""
         game, distribution = self.scaled.game, self.scaled.distribution
-        if (
-            distribution.node_count(1) < 8
-            or game.learner_loss.kinks
-            or not game.learner_loss.margin
-        ):
+        loss = game.learner_loss
+        if distribution.node_count(1) < 8 or loss.kinks or not loss.margin:
             return None
         return group_rows([game.y, game.target, *distribution.row_parameters()], _MOST_GROUPS)
 
@@ -127,6 +124,9 @@ class CheatProblem(ReducedProblem):
         game = self.scaled.game
         counted = np.multiply(self.scaled.distribution.weights, self.scaled.row_weights) > 0
         return game.learner_loss.margin and not np.any(counted & (game.y == game.target))
+
+    def c_is_known(self) -> bool:
+        return self.scaled.game.prior.atom_count == 1 and self.scaled.game.share == 1
 
     def all_alike(self) -> bool:
         """Whether every row that cheats does so in the same way, which an intercept can follow."""

@@ -77,10 +77,8 @@ class LinearProblem(CheatProblem):
         self._by_moments = unbounded and game.learner_loss is SQUARED
         self._blurred = self.switches and not scaled.distribution.continuous
         self.nonsmooth = not unbounded and not self.many_corners
-        known = game.prior.atom_count == 1 and game.share == 1
-        self.convex = unbounded and (
-            self.only_the_unwanted_cheat() or (self.all_alike() and (self._by_moments or known))
-        )
+        absorbed = self.all_alike() and (self._by_moments or self.c_is_known())
+        self.convex = unbounded and (self.only_the_unwanted_cheat() or absorbed)
 
     @property
     def approximate(self) -> bool:
@@ -103,7 +101,8 @@ class LinearProblem(CheatProblem):
 
         (first, group), y = self.move_set.groups, self.scaled.game.y
         amounts = self.scaled.distribution.take(first).scaled(0.5)
-        cells = np.stack(linear_cells(amounts, level, len(first), blurred * self._blur(level)), -1)
+        blur = self._blur(level) if blurred else 0.0
+        cells = np.stack(linear_cells(amounts, level, len(first), blur), axis=-1)
 
         def integrate(block: Block, kind: int, follows: bool) -> Sums:
             sums, rows = block.empty_sums(), block.rows
@@ -121,9 +120,7 @@ class LinearProblem(CheatProblem):
         effort, shifts, flips_at = 0.0, np.zeros((design.n, design.p)), np.full(design.n, np.inf)
         for block in move_set.blocks(theta):
             sums, rows = integrate(block, PLAIN, False), block.rows
-            shifts[rows] = share * move_set.shifts(
-                block, sums.inside + sums.at_bound, sums.switched
-            )
+            shifts[rows] = share * move_set.shifts(block, sums)
             squares[rows] += share * sums.rows[:, columns.LOSS]
             flips_at[rows] = 2 * sums.rows[:, columns.CROSSING]
             effort += share * sums.rows[:, columns.EFFORT].sum()
@@ -144,7 +141,8 @@ class _FreeEvaluator(RankOneEvaluator):
         error = float(np.mean(misses**2 - 2 * rho * misses * amounts + rho**2 * squares))
         effort = rho * float(squares.sum())
         summary = AttackSummary(effort, error, scores, scores - rho * amounts, amounts)
-        return _with_chances(scaled, summary, self._c_to(scores, rho, 0 * scores, game.target))
+        flips_at = self._c_to(scores, rho, np.zeros_like(scores), game.target)
+        return _with_chances(scaled, summary, flips_at)
 
     def _react(self, start: Array, rho: float, c: Array, target: Array) -> Reaction:
         most, zero = _largest_amount(self._scaled.game, rho), np.zeros(())

@@ -15,7 +15,6 @@ from solvers.adversaries.cheat import Cheat, CheatProblem
 from solvers.arrays import Array, Mask
 from solvers.errors import InvalidGame
 from solvers.game.cells import nodes_between
-from solvers.game.distribution import Distribution
 from solvers.game.game import Game
 from solvers.game.groups import Groups
 from solvers.outcome import Notice
@@ -85,7 +84,6 @@ class Crossing(NamedTuple):
     efforts: Array  # 0 for those rows, and infinite where there is no way
     amounts: Array  # rows move by −amounts · v, unless there are shifts
     shifts: Array | None = None
-    thinned: bool = False
 
 
 class StepProblem(CheatProblem):
@@ -103,13 +101,14 @@ class StepProblem(CheatProblem):
         uniform = np.ptp(drawn) == 0
         self.draws = replace(given, weights=float(drawn.flat[0]) if uniform else drawn)
         self._budget = game.feasible_set.row_budget
-        self._thinned = False
-        known = game.prior.atom_count == 1 and game.share == 1
-        self.convex = self.only_the_unwanted_cheat() or (known and self.all_alike())
+        self._thinned = np.zeros(scaled.design.n, bool)  # copies of the problem share it
+        self.convex = self.only_the_unwanted_cheat() or (self.c_is_known() and self.all_alike())
 
     def free_evaluator(self, level: int, coarse: bool) -> "_FreeEvaluator":
-        kinked = bool(self.scaled.game.learner_loss.kinks) or self._budget < np.inf
-        return _FreeEvaluator(self, level, kinked and not coarse, self.table_groups)
+        capped = self._budget < np.inf
+        kinked = capped or bool(self.scaled.game.learner_loss.kinks)
+        groups = None if capped else self.table_groups
+        return _FreeEvaluator(self, level, kinked and not coarse, groups)
 
     def integrator(self, level: int) -> Integrator:
         from solvers.response.kernels import furthest_moves
@@ -122,7 +121,7 @@ class StepProblem(CheatProblem):
         def integrate(block: Block, kind: int, follows: bool) -> Sums:
             sums, rows = block.empty_sums(), block.rows
             furthest_moves(block.options, efforts, mass, group[rows], kind, y[rows], sums)
-            self._thinned |= bool(sums.rows[:, THINNED].any())
+            self._thinned[rows] |= sums.rows[:, THINNED] > 0
             return sums
 
         return integrate
@@ -158,7 +157,7 @@ class StepProblem(CheatProblem):
         scores = design.scores(theta)
         passed = (scores > 0) == (target > 0)
         terms = (
-            np.abs(theta) @ np.append(1 + np.abs(design.center) / design.spread, [1])[: design.p]
+            np.abs(theta).sum() + np.abs(theta[: design.m] * design.center / design.spread).sum()
         )
         needs = np.where(passed, 0, np.abs(scores) + _OVERSHOOT * (terms + np.abs(scores)))
         most, stuck = self._budget**2 * (1 + _GRACE), np.where(passed, 0, np.inf)
@@ -176,9 +175,13 @@ class StepProblem(CheatProblem):
             sums, rows = block.empty_sums(), block.rows
             cheapest_moves(block.options, needs[rows], most, sums)
             efforts[rows] = sums.rows[:, EFFORT]
-            shifts[rows] = self.move_set.shifts(block, sums.inside + sums.at_bound, sums.switched)
-            self._thinned |= bool(sums.rows[:, THINNED].any())
+            shifts[rows] = self.move_set.shifts(block, sums)
+            self._thinned[rows] |= sums.rows[:, THINNED] > 0
         return Crossing(scores, passed, efforts, np.zeros(0), shifts)
+
+    @property
+    def inexact_response(self) -> bool:
+        return bool(self._thinned.any())
 
     def notices(self) -> list[Notice]:
         message = (
@@ -186,7 +189,7 @@ class StepProblem(CheatProblem):
             "many were tried, so cheats may be a little stronger than reported. Round "
             "adversary.feature_costs to fewer distinct values for an exact answer."
         )
-        return [Notice("switches_approximated", message)] if self._thinned else []
+        return [Notice("switches_approximated", message)] if self.inexact_response else []
 
     @cached_property
     def _totals(self) -> Array:
@@ -203,9 +206,7 @@ class _FreeEvaluator(RankOneEvaluator):
     """The best score within reach is s ± √(cρ), as it is under a budget that always binds."""
 
     def __init__(self, problem: StepProblem, level: int, split: bool, groups: Groups | None):
-        smooth = problem.scaled.game.feasible_set.row_budget == np.inf
-        scaled = problem.scaled.with_distribution(problem.draws)
-        super().__init__(scaled, level, split, groups if smooth else None)
+        super().__init__(problem.scaled.with_distribution(problem.draws), level, split, groups)
         self._problem = problem
 
     def at(self, theta: Array, goal: Goal, tau: float = 1.0) -> Evaluation:
@@ -213,13 +214,17 @@ class _FreeEvaluator(RankOneEvaluator):
         if goal == "refit" or scaled.rho(theta) > 0 or not scaled.inverse_costs.any():
             return point
         # At ρ = 0 the cost has the tip of a cone, and its steepest slope stands for the gradient.
-        slopes = scaled.game.learner_loss.derivatives(scaled.design.scores(theta), scaled.game.y)[0]
-        rise = float(np.sum(scaled.row_weights * slopes * scaled.game.target * self._mean_reach))
+        game = scaled.game
+        slopes, _ = game.learner_loss.derivatives(scaled.design.scores(theta), game.y)
+        # Besides its smooth part, the cost there grows by rise · √ρ.
+        rise = float(np.sum(scaled.row_weights * slopes * game.target * self._mean_reach))
         movable, gradient = scaled.inverse_costs > 0, point.gradient.copy()
-        if (length := np.sqrt(scaled.rho(gradient))) > 0:
+        # The smooth part falls by at most this much for each unit of √ρ.
+        if (length := np.sqrt(np.sum(gradient[movable] ** 2 / scaled.inverse_costs[movable]))) > 0:
             gradient[movable] *= max(0, 1 - rise / length)
         elif rise < 0:
-            gradient[movable.argmax()] = rise / np.sqrt(scaled.inverse_costs[movable.argmax()])
+            first = movable.argmax()  # every way leads downhill alike
+            gradient[first] = rise * np.sqrt(scaled.inverse_costs[first])
         return replace(point, gradient=gradient)
 
     def summary(self, theta: Array) -> AttackSummary:
@@ -227,8 +232,7 @@ class _FreeEvaluator(RankOneEvaluator):
 
     @cached_property
     def _mean_reach(self) -> Array:
-        draws: Distribution = self._scaled.distribution
-        values, mass = draws.nodes(self._level + 1)
+        values, mass = self._scaled.distribution.nodes(self._level + 1)
         return np.asarray((mass * self._reach(values)).sum(axis=0))
 
     def _reach(self, draws: Array) -> Array:

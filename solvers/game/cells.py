@@ -13,6 +13,9 @@ from solvers.arrays import Array
 from solvers.game.distribution import Distribution
 from solvers.game.priors import Continuous, Discrete
 
+# The mass below the panels is put at this normal score, so that a level shows what it leaves out.
+_LOWEST = -8.5
+
 
 class Nodes(NamedTuple):
     values: Array  # (G, K), ascending
@@ -33,7 +36,7 @@ def nodes_between(distribution: Distribution, level: int, cuts: Array) -> Nodes:
     prior, groups = distribution.prior, cuts.shape[1]
     if not isinstance(prior, Continuous):
         return _atoms(distribution, groups)
-    grid = _edges(0, level)
+    grid = _edges(distribution, level, 1)
     at_cuts = ndtri(prior.cdf(cuts / distribution.weights)).clip(grid[0], grid[-1])
     ends = np.vstack([np.broadcast_to(grid[:, None], (len(grid), groups)), at_cuts])
     order = np.argsort(ends, axis=0, kind="stable")
@@ -43,7 +46,8 @@ def nodes_between(distribution: Distribution, level: int, cuts: Array) -> Nodes:
     scores = ends[:-1, None] + np.diff(ends, axis=0)[:, None] * points[:, None] ** power
     density = weights[:, None] * points[:, None] ** (power - 1) * np.exp(-(scores**2) / 2)
     mass = density * (_masses(ends) / density.sum(axis=1))[:, None]
-    scores, mass = np.concatenate(scores), np.concatenate(mass)  # there may be no groups
+    scores = np.vstack([np.full(groups, _LOWEST), scores.reshape(-1, groups)])
+    mass = np.vstack([np.full(groups, ndtr(grid[0])), mass.reshape(-1, groups)])
     used = mass.any(axis=1)
     return Nodes(*_by_group(groups, _quantiles(distribution, scores[used]), mass[used]))
 
@@ -61,7 +65,7 @@ def linear_cells(distribution: Distribution, level: int, groups: int, blur: floa
             np.hstack([mass, mass]) / 2,
             np.hstack([ones, -ones]),
         )
-    edges = _edges(level, 2 * level)[:, None]
+    edges = _edges(distribution, level, 2**level)[:, None]
     points, weights = _gauss(4, 1)
     scores = edges[:-1] + np.diff(edges, axis=0) * points
     density = weights * np.exp(-(scores**2) / 2)
@@ -75,18 +79,24 @@ def linear_cells(distribution: Distribution, level: int, groups: int, blur: floa
     tilt = np.divide(
         6 * mean - 3 * (left + right), right - left, out=np.zeros_like(mean), where=right > left
     )
-    return Cells(*_by_group(groups, left, right, _masses(edges), tilt.clip(-1, 1)))
+    lowest = _quantiles(distribution, np.full((1, 1), _LOWEST))
+    tail = Cells(lowest, lowest, ndtr(edges[:1]), np.zeros_like(lowest))
+    cells = Cells(left, right, _masses(edges), tilt.clip(-1, 1))
+    return Cells(*_by_group(groups, *map(np.vstack, zip(tail, cells, strict=True))))
 
 
-def _edges(level: int, tails: int) -> Array:
-    low, high = -4 - min(tails, 4) // 2, 5 + min(tails, 12) // 2
-    return np.linspace(low, high, (high - low) * 2**level + 1)
+def _edges(distribution: Distribution, level: int, per_unit: int) -> Array:
+    """They reach well past the draws that add most to the second moment, however rare those are."""
+    scores = np.arange(25.0)[:, None]
+    terms = np.log(_quantiles(distribution, scores).clip(1e-300)) - scores**2 / 4
+    low, high = -4 - min(level, 4), max(5, terms.argmax(axis=0).max(initial=0) + 3) + level
+    return np.linspace(low, high, (high - low) * per_unit + 1)
 
 
 def _masses(ends: Array) -> Array:
-    """Of the panels between normal scores. The first and the last hold the tails as well."""
+    """Of the panels between normal scores. The last holds the upper tail as well."""
     above = ndtr(-ends)
-    above[0], above[-1] = 1, 0
+    above[-1] = 0
     return np.asarray(-np.diff(above, axis=0))
 
 

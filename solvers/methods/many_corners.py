@@ -23,11 +23,8 @@ def search_many_corners(context: Context) -> Steps:
     coarse = partial(reduced.coarse.at, goal="stackelberg")
     best = coarse(context.ordinary)
     yield Step(best.theta, best.residual, 0.0)
-    convex = (
-        reduced.convex
-        or not scaled.inverse_costs.any()
-        or not np.any(scaled.distribution.nodes()[0])
-    )
+    absent = not scaled.inverse_costs.any() or not np.any(scaled.distribution.nodes()[0])
+    convex = reduced.convex or absent
     yield Report(optimality="proved_global" if convex else "local")
     if not convex:
         large = scaled.design.n * scaled.design.p > _LARGE_CELLS
@@ -41,18 +38,19 @@ def search_many_corners(context: Context) -> Steps:
         yield Report(new_run=count > 1)
 
     theta, objective, level = best.theta, reduced.objective("stackelberg"), -1
+    target = reduced.integration_target(tolerance)
     if not reduced.blur:
-        reduced.integrate(theta, "stackelberg", reduced.integration_target(tolerance))
+        reduced.integrate(theta, "stackelberg", target)
     while level != reduced.level:
         level = reduced.level
         goal = max(tolerance / 2, reduced.blur)
         for point, residual in descend_rough(objective, objective(theta), goal, _MOST_STEPS):
             theta = point.theta
             yield Step(theta, residual, 0.9)
-        if reduced.blur > reduced.integration_target(tolerance) and level + 1 < FINEST_LEVEL:
+        if reduced.blur > target and level + 1 < FINEST_LEVEL:
             reduced.level += 1
         else:
-            reduced.integrate(theta, "stackelberg", reduced.integration_target(tolerance))
+            reduced.integrate(theta, "stackelberg", target)
     return None
 
 

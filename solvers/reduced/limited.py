@@ -67,8 +67,7 @@ class LimitedEvaluator:
             bend[rows] += means[columns.BEND]
             bends.by_gain[rows] = means[columns.BEND_GAIN : columns.BEND_GAIN_SQUARED + 1].T
             weights = np.full(len(rows), share) * take_rows(scaled.row_weights, rows)
-            numbers = inside * sums.inside + sums.at_bound
-            gradient += move_set.total_shift(block, numbers, sums.switched, weights)
+            gradient += move_set.total_shift(block, sums, inside, weights)
             if follows:
                 options = block.options
                 pull = weights @ sums.inside / np.where(options.slopes > 0, options.slopes, 1)
@@ -95,7 +94,7 @@ class LimitedEvaluator:
         for block in move_set.blocks(seen):
             sums = self._integrate(block, PLAIN, False)
             gain = sums.rows[:, [columns.GAIN]]
-            way = move_set.shifts(block, inside * sums.inside + sums.at_bound, sums.switched)
+            way = move_set.shifts(block, sums, inside)
             way /= np.where(gain > 0, gain, 1)
             first, second = by_gain[block.rows].T
             half = (design.block(block.rows).T * first + way.T * second / 2) @ way

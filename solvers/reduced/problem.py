@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict, deque
+from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
 from typing import NamedTuple
@@ -107,6 +108,11 @@ class ReducedProblem(ABC):
         """With `many_corners`, the latest points at which `objective` was called at this level."""
         return list(self._visits[self.level])
 
+    @property
+    def inexact_response(self) -> bool:
+        """Whether an evaluation has settled for a move that may not be a row's best."""
+        return False
+
     def notices(self) -> list[Notice]:
         """What the evaluations so far give cause to warn of."""
         return []
@@ -124,6 +130,13 @@ class ReducedProblem(ABC):
     @property
     def fine(self) -> Evaluator:
         return self._evaluator(self.level, coarse=self._hurried)
+
+    def ever_finer(self) -> Iterator[Evaluator]:
+        """The fine evaluator, and then those of the next few levels if they can say more."""
+        yield self.fine
+        if self.approximate and not self._hurried:
+            for level in range(self.level + 1, min(self.level + 5, FINEST_LEVEL + 1)):
+                yield self._evaluator(level, coarse=False)
 
     def objective(self, goal: Goal) -> Objective:
         """The fine evaluator for the given prior, at whatever the level is when it is called."""

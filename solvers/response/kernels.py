@@ -20,8 +20,10 @@ from solvers.response.options import (
     CROSSING,
     EFFORT,
     GAIN,
+    KINDS,
     LOSS,
     MOST_SWITCH_SETS,
+    PLAIN,
     SLOPE,
     SLOPE_SQUARED,
     THINNED,
@@ -35,6 +37,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # gain = _BASE + a · _RATE and effort = _SPENT + a² · _RATE. _WEIGHT and _MOMENT collect Σ weight
 # and Σ weight · a.
 _START, _BASE, _RATE, _SPENT, _JUDGED_BASE, _JUDGED_RATE, _WEIGHT, _MOMENT = range(8)
+_SQUARED, _SMOOTH_HINGE = KINDS["squared"], KINDS["smooth_hinge"]
 # A switch that costs what a row has, to rounding, is within its means.
 _ROUNDING = 1e-12
 _GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
@@ -49,13 +52,13 @@ def _compiled(function: Function) -> Function:
 
 @_compiled
 def loss_at(kind: int, u: float, y: float) -> tuple[float, float, float]:
-    """Value, slope and curvature, by `options.KINDS`. Kind 3 gives every move a weight of 1."""
-    if kind == 0:
+    """Value, slope and curvature, by `options.KINDS`. PLAIN gives every move a weight of 1."""
+    if kind == _SQUARED:
         return (u - y) ** 2, 2 * (u - y), 2.0
-    if kind == 3:
+    if kind == PLAIN:
         return (u - y) ** 2, 1.0, 1.0
     margin = y * u
-    if kind == 2:
+    if kind == _SMOOTH_HINGE:
         short = min(max(1 - margin, 0.0), 1.0)
         return short * short / 2 + max(-margin, 0.0), -y * short, 1.0 if 0 <= margin < 1 else 0.0
     odds = math.exp(-abs(margin))

@@ -109,17 +109,18 @@ class MoveSet:
             way = self._ways(sign * theta)
             units = way[numbers] * roots
             edge = np.where(way > 0, self.upper, self.lower)[numbers]
-            room = (edge - values) * (np.where(units, units, 1) * design.spread[numbers]) ** -1
+            # A forbidden way has a unit of 0, so its room does not matter. A blank has none.
+            room = (edge - values) / (np.where(units, units, 1) * design.spread[numbers])
             jumps = (self.destinations(sign * theta) - categories) / design.spread[features]
             if self._has_blanks:
                 jumps = np.nan_to_num(jumps)
             gains, slopes = self._gains(jumps, sign * theta), sign * theta[numbers] * units
+            allowed = way[features[self._firsts]] != 0  # a flag may be one-way too
             options = Options(
                 sign,
                 slopes,
                 np.fmax(room, 0, out=room),
-                # A flag that would have to go the forbidden way stays.
-                gains * (way[features[self._firsts]] != 0) if self._has_one_way_flags else gains,
+                gains if allowed.all() else gains * allowed,
                 self.prices,
                 self._same_price,
                 scores[rows],
@@ -138,18 +139,20 @@ class MoveSet:
         flips = np.where(worth > 0, self.upper[features], self.lower[features])
         return np.where(self.moves.flags[features], flips, indicators)
 
-    def shifts(self, block: Block, numbers: Array, switched: Array) -> Array:
-        """(r, p) moves in the scaled game's coordinates."""
+    def shifts(self, block: Block, sums: Sums, inside: float = 1.0) -> Array:
+        """(r, p) moves in the scaled game's coordinates. A number short of its bound counts
+        `inside` times."""
         shifts = np.zeros((len(block.rows), self.scaled.design.p))
-        shifts[:, self.numbers] = numbers * block.units
-        shifts[:, self.switch_features] = switched[:, self._switch_of] * block.jumps
+        shifts[:, self.numbers] = (inside * sums.inside + sums.at_bound) * block.units
+        shifts[:, self.switch_features] = sums.switched[:, self._switch_of] * block.jumps
         return shifts
 
-    def total_shift(self, block: Block, numbers: Array, switched: Array, weights: Array) -> Array:
+    def total_shift(self, block: Block, sums: Sums, inside: float, weights: Array) -> Array:
         """weights · shifts."""
         total = np.zeros(self.scaled.design.p)
-        total[self.numbers] = weights @ numbers * block.units
-        total[self.switch_features] = weights @ (switched[:, self._switch_of] * block.jumps)
+        numbers = inside * (weights @ sums.inside) + weights @ sums.at_bound
+        total[self.numbers] = numbers * block.units
+        total[self.switch_features] = weights @ (sums.switched[:, self._switch_of] * block.jumps)
         return total
 
     @cached_property
@@ -173,10 +176,6 @@ class MoveSet:
         if len(self._firsts) < len(self.switch_features):
             gains = np.add.reduceat(gains, self._firsts, axis=1)
         return np.ascontiguousarray(gains)
-
-    @cached_property
-    def _has_one_way_flags(self) -> bool:
-        return bool(self.moves.one_way[self.switch_features].any())
 
     @cached_property
     def _parts(self) -> list[tuple[float, Indices]]:

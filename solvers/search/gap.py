@@ -1,6 +1,6 @@
 """What the learner would save by a refit, by the cheapest route that can be trusted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 
@@ -41,21 +41,37 @@ def gap_against_response(
 
 
 def rough_gap(
-    evaluator: Evaluator, theta: Array, tolerance: float, seconds: float | None = None
+    evaluators: Iterable[Evaluator], theta: Array, tolerance: float, seconds: float | None = None
 ) -> tuple[float, float]:
-    """The same for an evaluator whose Hessian is rough. Out of time, it is the whole cost."""
-    objective = evaluator.against_response_to(theta)
-    start = objective(theta)
+    """The same for evaluators whose Hessian is rough. Out of time, it is the whole cost.
+
+    Moves that add little to the cost can matter to a refit, so each of the ever finer `evaluators`
+    is taken up until one bears out the saving that the last one found.
+    """
+    objectives = (evaluator.against_response_to(theta) for evaluator in evaluators)
+    first = next(objectives)
+    point = first(theta)
+
+    def refit(objective: Objective, start: Evaluation) -> Evaluation:
+        steps = descend_rough(objective, start, tolerance, 100)
+        return min([start, *(step.point for step in steps)], key=lambda each: each.cost)
 
     def saving() -> float:
-        steps = descend_rough(objective, start, tolerance, 100)
-        return start.cost - min([start.cost, *(step.point.cost for step in steps)])
+        best = refit(first, point)
+        saved = point.cost - best.cost
+        for objective in objectives:
+            cost, best = objective(theta).cost, objective(best.theta)
+            if abs(cost - best.cost - saved) <= 0.005 * saved + tolerance * cost:
+                break
+            best = refit(objective, best)
+            saved = cost - best.cost
+        return min(max(saved, 0.0), point.cost)
 
-    gap = saving() if seconds is None else start.cost
+    gap = saving() if seconds is None else point.cost
     if seconds is not None:
         with suppress(OutOfTime), allowing(seconds):
             gap = saving()
-    return gap, share_of_cost(gap, start)
+    return gap, share_of_cost(gap, point)
 
 
 def learner_gap(

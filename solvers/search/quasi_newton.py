@@ -95,12 +95,11 @@ class _InverseHessian:
     """That of a point, plus the BFGS updates as pairs of vectors."""
 
     def __init__(self, point: Evaluation) -> None:
-        metric = point.scaled.metric
-        self._solve = positive_solver(
-            point.linearization.curvature, metric, 1e-6 * metric.diagonal, 1e-8
-        )
-        if not point.scaled.design.direct:
-            self._solve = metric.preconditioner(point.linearization.curvature, 0.0)
+        metric, curvature = point.scaled.metric, point.linearization.curvature
+        if point.scaled.design.direct:
+            self._solve = positive_solver(curvature, metric, 1e-6 * metric.diagonal, 1e-8)
+        else:
+            self._solve = metric.preconditioner(curvature, 0.0)
         self._steps = self._changes = np.empty((0, len(point.theta)))
 
     def dot(self, x: Array) -> Array:
