@@ -1,11 +1,9 @@
 """Puts each claim of an answer against the step or the linear adversary to the referee."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from benchmarks.cheat_referee import CheatReferee
-from benchmarks.referee import Array, Referee
+from benchmarks.referee import Array
 from solvers.attack import attack
 from solvers.game.game import Game
 from solvers.outcome import SolveResult
@@ -173,8 +171,3 @@ def _global_claim(referee: CheatReferee, result: SolveResult, allowed: float) ->
         if saving := _beats(referee, theta, cost, other, allowed):
             return f"not global: a search saves {saving:.1e}"
     return ""
-
-
-def is_rightly_refused(game: Game, code: str) -> bool:
-    plain = replace(game, adversary="squared", prior_units="absolute")
-    return code == "separable" and Referee(plain, 3, 1.0).is_separable()

@@ -175,7 +175,8 @@ class CheatReferee:
             prices, _, gains = self._best_lies(theta)
             jumps = np.append(prices[1:], self.budget)[:, None]
             if self.game.adversary == "linear":
-                jumps = self._switching_points(prices, gains)
+                spent = 2 * np.sqrt(self.budget / np.sum(theta[: self.m] ** 2 / self.costs))
+                jumps = np.vstack([self._switching_points(prices, gains), np.full(self.n, spent)])
             cuts = np.nan_to_num((jumps / self.factors) ** (1 / self.power))
             ends = np.vstack([self.edges, cuts.clip(self.edges[0], self.edges[-1])])
             ends = np.log(np.sort(ends, axis=0))
@@ -218,6 +219,9 @@ class CheatReferee:
         """What the learner would save if the moves stayed as they are."""
         game, (c, mass) = self.game, self.draws(theta)
         shifts, weights = self.respond(theta, c)[0], mass * game.learner_weights
+        # A weight that is 0 but for rounding moves nothing that a refit could use.
+        sizes = np.abs(shifts).max((0, 1))
+        shifts *= (sizes > 1e-9 * sizes.max()) | (np.ptp(self.X, axis=0) > 0)
         start = self.cost_against(theta, shifts, mass)
         rows = np.dstack([self.X + shifts, np.ones((*c.shape, int(game.intercept)))])
         penalty = 2 * game.l2 * (np.arange(len(theta)) < self.m)

@@ -12,16 +12,20 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.cheat_checks import cheat_objection
+from benchmarks.cheat_games import cheat_game
 from benchmarks.games import degenerate_game, random_game
 from benchmarks.referee import Referee
 from benchmarks.rival import finds_equilibrium, least_leader_cost
+from solvers.adversaries import adversary_of
 from solvers.errors import SolverError
 from solvers.game.game import Game
 from solvers.outcome import SolveResult
 from solvers.settings import Settings
 from solvers.solve import solve
 
-SUITES = ("path", "constrained", "leader", "degenerate", "degenerate-leader", "faint")
+CHEATS = ("step", "linear", "step-free", "linear-free")
+SUITES = ("path", "constrained", "leader", "degenerate", "degenerate-leader", "faint", *CHEATS)
 WANTED_RATE, WANTED_GAP = 0.995, 1e-10
 
 
@@ -33,6 +37,9 @@ class Verdict(NamedTuple):
 
 
 def suite_game(suite: str, seed: int) -> tuple[Game, Settings]:
+    if suite in CHEATS:
+        game = cheat_game(seed, suite.removesuffix("-free"), valid=not suite.endswith("-free"))
+        return game, Settings(method="leader", tolerance=adversary_of(game).tolerance(game))
     if suite == "faint":
         return degenerate_game(seed, faint=True), Settings(method="path")
     if suite.startswith("degenerate"):
@@ -56,7 +63,10 @@ def play(suite: str, seed: int) -> Verdict:
         codes = {notice.code for notice in result.notices}
         refusal = next(iter(codes & {"no_equilibrium", "no_minimum"}), "")
         wide_gap = result.method == "path" and certificate.nash_gap >= WANTED_GAP
-        doubt = objection(game, result) if result.converged or game.prior.atom_count else ""
+        if suite in CHEATS:
+            doubt = cheat_objection(game, result, settings.tolerance) if result.converged else ""
+        else:
+            doubt = objection(game, result) if result.converged or game.prior.atom_count else ""
         if doubt:
             return Verdict(seed, "false_claim", doubt, result.seconds)
         if refusal:

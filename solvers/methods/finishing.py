@@ -99,7 +99,9 @@ def _try_the_tip(
     scaled = context.scaled
     found = objective(fit_without_movable(scaled))
     if found.residual > goal:
-        way = -scaled.inverse_costs * found.gradient
+        # Of all ways with the same ρ, this one falls fastest.
+        movable = scaled.inverse_costs > 0
+        way = -found.gradient / np.where(movable, scaled.inverse_costs, np.inf)
         way *= 1e-3 * abs(way @ found.gradient) / scaled.metric.norm(way) ** 2
         start = objective(scaled.project(found.theta + way))
         found = last(descend_from(context, objective, start, goal, steps=300, fine=True), start)

@@ -159,8 +159,9 @@ class MoveSet:
     def groups(self) -> tuple[Indices, Indices]:
         """One cheating row for each distinct prior, and each row's place among those."""
         rows, of_row = np.flatnonzero(self.cheats), np.zeros(len(self.cheats), np.intp)
-        if not (keys := self.scaled.distribution.row_parameters()):
-            return rows[:1], of_row
+        keys = self.scaled.distribution.row_parameters()
+        if not keys or not len(rows):
+            return of_row[:1], of_row
         _, first, of_row[rows] = np.unique(
             np.column_stack(keys)[rows], axis=0, return_index=True, return_inverse=True
         )

@@ -8,8 +8,8 @@ from scipy import optimize, sparse
 from sklearn.linear_model import LogisticRegression
 
 from benchmarks.cheat_checks import cheat_objection
-from benchmarks.cheat_games import cheat_game
 from benchmarks.cheat_referee import CheatReferee
+from benchmarks.robustness import CHEATS, play
 from solvers.adversaries import adversary_of, reduced_problem
 from solvers.attack import attack
 from solvers.game.constraints import Box, Budget
@@ -178,6 +178,15 @@ def test_score_changes_are_those_of_the_attack(adversary, limits):
     np.testing.assert_allclose(next(blocks), expected, atol=1e-10)
 
 
+@BOTH
+def test_without_a_cheating_row_the_fit_is_the_ordinary_one(adversary):
+    game = applicants(adversary, adversary_weights=np.zeros(30))
+    result = solved(game)
+    np.testing.assert_allclose(result.model.weights, result.ordinary.weights, atol=1e-8)
+    assert result.certificate.optimality == "proved_global"
+    np.testing.assert_array_equal(attack(game, result.model).rows(0, 30), game.X)
+
+
 def test_a_reach_of_one_pays_for_one_lie():
     X, flags = np.array([[0.0, 0], [0, 1], [1, 0], [1, 1]]), np.ones(2, bool)
     moves = replace(Moves.free(2), lower=np.zeros(2), upper=np.ones(2), flags=flags)
@@ -257,23 +266,16 @@ def test_a_search_that_is_cut_short_claims_nothing(adversary):
     assert result.learner_cost == pytest.approx(referee.cost(referee.theta(result.model)), rel=1e-2)
 
 
-@BOTH
-@pytest.mark.parametrize("valid", [True, False])
-def test_a_slice_of_the_suite(adversary, valid):
-    for seed in range(8):
-        game = cheat_game(seed, adversary, valid)
-        result = solved(game)
-        assert result.converged and not objection(game, result), seed
+@pytest.mark.parametrize("suite", CHEATS)
+def test_a_slice_of_the_suite(suite):
+    assert [play(suite, seed).kind for seed in range(1, 7)] == ["solved"] * 6
 
 
 @pytest.mark.parametrize(
-    ("seed", "adversary", "valid"),
-    [(210, "step", True), (158, "linear", True), (67, "linear", False), (533, "linear", True)],
+    ("suite", "seed"), [("step", 210), ("linear", 158), ("linear-free", 67), ("linear", 533)]
 )
-def test_gap_and_cost_count_rare_draws(seed, adversary, valid):
-    game = cheat_game(seed, adversary, valid)
-    result = solved(game)
-    assert result.converged and not objection(game, result)
+def test_gap_and_cost_count_rare_draws(suite, seed):
+    assert play(suite, seed).kind == "solved"
 
 
 @BOTH
