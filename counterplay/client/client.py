@@ -11,18 +11,23 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import IO, Any, Literal, Self, TypeAlias
-from urllib.parse import quote
+from typing import IO, Any, Literal, Self
 
 import numpy as np
 
-from counterplay.client.connection import Connection, invalid_input
+from counterplay.client.connection import Connection
+from counterplay.client.references import (
+    Json,
+    Ref,
+    dataset_path,
+    escape,
+    job_path,
+    refuse_file_name,
+    result_of,
+)
 from counterplay.client.uploads import is_large, large_inline_data, write_parquet
 from counterplay.errors import (
     CounterplayError,
-    InvalidInput,
-    JobCancelled,
-    SolveFailed,
     WaitTimeout,
 )
 from counterplay.inputs import (
@@ -47,10 +52,6 @@ from counterplay.transforms import (
 )
 from solvers.arrays import Array
 from solvers.outcome import Notice
-
-# An id, or an answer that holds one: a job, a result or a dataset.
-Ref: TypeAlias = str | Mapping[str, Any]
-Json: TypeAlias = dict[str, Any]
 
 _DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -109,13 +110,13 @@ class Client:
                     spec, dataset=uploads.enter_context(self._uploaded(given["dataset"]))
                 )
             elif isinstance(given, Mapping):
-                _refuse_file_name(given.get("dataset"), "/data/dataset")
+                refuse_file_name(given.get("dataset"), "/data/dataset")
             spec = {
                 field: value if field == "data" else self._sendable(value, field, uploads)
                 for field, value in spec.items()
             }
             headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
-            return self._json("POST", f"/v1/{_escape(kind)}", spec, headers=headers)
+            return self._json("POST", f"/v1/{escape(kind)}", spec, headers=headers)
 
     def wait(self, job: Ref, *, timeout: float | None = None) -> Json:
         """The job's result. Raises SolveFailed, JobCancelled, or WaitTimeout after `timeout`."""
@@ -124,25 +125,25 @@ class Client:
             while True:
                 left = max(deadline - time.monotonic(), 0)
                 wait = {"wait": round(min(left, self._longest_poll), 3)}
-                state = self._json("GET", _job_path(job), params=wait)
+                state = self._json("GET", job_path(job), params=wait)
                 if state["status"] not in ("queued", "running"):
-                    return _result_of(state)
+                    return result_of(state)
                 if time.monotonic() >= deadline:
                     raise WaitTimeout(state["id"])
                 show(state["progress"], state["status"])
 
     def job(self, job: Ref) -> Json:
-        return self._json("GET", _job_path(job))
+        return self._json("GET", job_path(job))
 
     def jobs(self, *, status: str | None = None, kind: str | None = None) -> Iterator[Json]:
         """Newest first, without results."""
         return self._pages("/v1/jobs", status=status, kind=kind)
 
     def cancel(self, job: Ref) -> Json:
-        return self._json("POST", f"{_job_path(job)}/cancel")
+        return self._json("POST", f"{job_path(job)}/cancel")
 
     def delete(self, job: Ref) -> None:
-        self._connection.send("DELETE", _job_path(job))
+        self._connection.send("DELETE", job_path(job))
 
     def predict(self, job: Ref, rows: Any) -> Json:
         """Scores for a matrix, a list of records, a data frame, a `Path` or a dataset's id."""
@@ -169,14 +170,14 @@ class Client:
         if form == "records":
             return list(self._records(job, query, offset, limit))
         query |= {"format": "npy", "offset": offset, "limit": limit}
-        response = self._connection.send("GET", f"{_job_path(job)}/transform", params=query)
+        response = self._connection.send("GET", f"{job_path(job)}/transform", params=query)
         return np.asarray(np.load(io.BytesIO(response.content), allow_pickle=False))
 
     def rank_one(
         self, job: Ref, *, atom: int | None = None, c: float | None = None
     ) -> tuple[Array, Array]:
         """Amounts (n,) and a direction (m,): the moved rows are X + outer(amounts, direction)."""
-        path, query = f"{_job_path(job)}/transform", {"form": "rank_one", "atom": atom, "c": c}
+        path, query = f"{job_path(job)}/transform", {"form": "rank_one", "atom": atom, "c": c}
         return collect_rank_one(lambda at: self._json("GET", path, params={**query, "offset": at}))
 
     def save_transform(
@@ -194,11 +195,11 @@ class Client:
         if query["format"] == "json":
             save_records(path, self._records(job, query))
             return
-        self._connection.download(f"{_job_path(job)}/transform", query, Path(path))
+        self._connection.download(f"{job_path(job)}/transform", query, Path(path))
 
     def figure(self, job: Ref, *, format: str = "svg") -> bytes:
         """The job's figure, as "svg" or "png"."""
-        path = f"{_job_path(job)}/figure"
+        path = f"{job_path(job)}/figure"
         return self._connection.send("GET", path, params={"format": format}).content
 
     def upload(self, source: Any, y: Any = None, feature_names: Any = None, **options: Any) -> Json:
@@ -225,14 +226,14 @@ class Client:
             )
 
     def dataset(self, dataset: Ref) -> Json:
-        return self._json("GET", _dataset_path(dataset))
+        return self._json("GET", dataset_path(dataset))
 
     def datasets(self) -> Iterator[Json]:
         """Newest first."""
         return self._pages("/v1/datasets")
 
     def delete_dataset(self, dataset: Ref) -> None:
-        self._connection.send("DELETE", _dataset_path(dataset))
+        self._connection.send("DELETE", dataset_path(dataset))
 
     def _run(self, kind: str, spec: Mapping[str, Any], timeout: float | None) -> Json:
         job = self.submit(spec, kind=kind)
@@ -249,15 +250,15 @@ class Client:
     ) -> Iterator[Json]:
         def page_at(offset: int, limit: int | None) -> Json:
             page = {**query, "form": "records", "offset": offset, "limit": limit}
-            return self._json("GET", f"{_job_path(job)}/transform", params=page)
+            return self._json("GET", f"{job_path(job)}/transform", params=page)
 
         return collect_records(page_at, offset, limit)
 
     def _use(self, job: Ref, action: str, rows: Any, fields: Mapping[str, Any]) -> Json:
-        _refuse_file_name(rows, "/dataset")
+        refuse_file_name(rows, "/dataset")
         request = rows_request(rows)
         source = request.get("X", rows)
-        path = f"{_job_path(job)}/{action}"
+        path = f"{job_path(job)}/{action}"
         if not is_table(source) and not is_large(source):
             return self._json("POST", path, {**fields, **request})
         dataset = self.upload(source, new_rows=True)
@@ -276,7 +277,7 @@ class Client:
         value = further_table(value, field)
         if not isinstance(value, Mapping):
             return value
-        _refuse_file_name(value.get("dataset"), f"/{field}/dataset")
+        refuse_file_name(value.get("dataset"), f"/{field}/dataset")
         inline: tuple[str, ...] = ()
         if is_table(value.get("dataset")):
             upload = self._uploaded(value["dataset"], new_rows=True)
@@ -311,33 +312,3 @@ class Client:
     def _json(self, method: str, path: str, body: Any = None, **options: Any) -> Json:
         answer: Json = self._connection.json(method, path, body, **options)
         return answer
-
-
-def _refuse_file_name(dataset: Any, pointer: str) -> None:
-    """A text is never opened as a file: a spec from elsewhere must not upload this machine's."""
-    if isinstance(dataset, str) and Path(dataset).suffix:
-        raise InvalidInput.at(pointer, "Is no dataset's id. To send a file, give a pathlib.Path.")
-
-
-def _escape(ref: Ref) -> str:
-    text = ref if isinstance(ref, str) else ref.get("job_id") or ref["id"]
-    return quote(text, safe="").replace(".", "%2E") or "%20"
-
-
-def _job_path(job: Ref) -> str:
-    return f"/v1/jobs/{_escape(job)}"
-
-
-def _dataset_path(dataset: Ref) -> str:
-    return f"/v1/datasets/{_escape(dataset)}"
-
-
-def _result_of(job: Json) -> Json:
-    if job["status"] == "succeeded":
-        return {"job_id": job["id"], **job["result"]}
-    if job["status"] == "cancelled":
-        raise JobCancelled(f"Job {job['id']} was cancelled.")
-    error = job["error"]
-    if error.get("errors"):
-        raise invalid_input(error["errors"])
-    raise SolveFailed(error["detail"], error["code"])
