@@ -16,6 +16,7 @@ from counterplay.inputs import (
     without_frame_as_X,
 )
 from counterplay.model.attack import attack
+from counterplay.model.copies import written_out
 from counterplay.model.fitted import Fitted
 from counterplay.model.predict import predict
 from counterplay.model.transform import Transform
@@ -145,8 +146,10 @@ def open_spec(model: type[Request], raw: Any) -> tuple[Request, Table | None, li
 
 
 def open_request(model: type[Request], raw: Any) -> tuple[Request, Tables, list[Notice]]:
-    """As `open_spec`, for a request that may name further tables."""
+    """As `open_spec`, for a request that may name further tables and a model."""
     sources = {}
+    if isinstance(raw, Mapping) and "model" in raw:
+        raw = {**raw, "model": written_out(raw["model"])}
     for field in further_fields(model) if isinstance(raw, Mapping) else ():
         given = raw.get(field)
         given = {"dataset": given} if isinstance(given, Table) else further_table(given, field)

@@ -9,8 +9,8 @@ from app.storage.drafts import Draft
 from app.storage.job_store import Idempotency
 from app.storage.parts import Part, discard
 from app.tasks.bodies import Body
-from app.tasks.jobs import check_draft, draft_job
-from counterplay.errors import CounterplayError, InvalidInput, Unavailable
+from app.tasks.jobs import check_draft, copy_model, draft_job
+from counterplay.errors import Conflict, CounterplayError, InvalidInput, NotFound, Unavailable
 
 
 async def submit(
@@ -45,7 +45,7 @@ class _Submission:
         if not small:
             return None
         draft = draft_job(backend.workspace, kind, body)
-        if draft.spec.blob:
+        if draft.spec.blob or draft.model_job:
             return draft
         if not draft.checked:
             tables = self._tables(draft)
@@ -57,6 +57,10 @@ class _Submission:
     async def finish_large(self, draft: Draft) -> dict[str, Any] | str:
         service, blobs = self._service, self._service.backend.workspace.blobs
         try:
+            if draft.model_job:
+                model = await service.call(self._model, draft.model_job)
+                without, draft = draft, await service.helpers.run(copy_model, draft, model)
+                await service.call(discard, blobs, without.spec)
             if not draft.checked:
                 tables = await service.call(self._tables, draft)
                 await service.helpers.run(check_draft, draft, tables)
@@ -69,6 +73,13 @@ class _Submission:
         if isinstance(outcome, str):
             await service.call(discard, blobs, draft.spec)
         return outcome
+
+    def _model(self, job: str) -> Part:
+        try:
+            model: Part = self._service.backend.jobs.parts(self._owner, job, "model")[1][0]
+        except (NotFound, Conflict) as error:
+            raise InvalidInput.at("/model/job", error.detail) from None
+        return model
 
     def _tables(self, draft: Draft) -> dict[str, Part]:
         tables = {}

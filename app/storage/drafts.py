@@ -17,3 +17,4 @@ class Draft:
     summary: dict[str, Any]
     checked: bool = True
     sparse: bool = False  # whether it holds sparse rows, whose bytes say nothing of their cost
+    model_job: str | None = None  # the job whose model has yet to be copied into the request

@@ -1,7 +1,7 @@
 """A job's own work: parse it, check it, run it. These are tasks for child processes."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import orjson
@@ -15,9 +15,12 @@ from app.tasks.bodies import Body, parse_body
 from app.tasks.kinds import KINDS
 from app.tasks.trace import LiveTrace
 from counterplay.errors import CounterplayError
+from counterplay.model.copies import copy_of
+from counterplay.model.fitted import Fitted
 from counterplay.specs.bulk import is_sparse
 from counterplay.specs.examples import SPEC_EXAMPLES
 from counterplay.specs.further import Tables, dataset_ids, tables_in
+from counterplay.specs.live import LiveModel, LiveSpec
 from counterplay.specs.packing import pack, unpack
 from counterplay.specs.parsing import parse
 from counterplay.tables.table import Table
@@ -37,12 +40,23 @@ def draft_job(workspace: Workspace, kind_name: str, body: Body) -> Draft:
     # A few bytes of CSR can stand for millions of features, so its size says nothing of its cost.
     sparse = any(is_sparse(each.X) for each in tables_in(request).values())
     datasets = dataset_ids(request)
-    checked = not datasets and not sparse
+    model_job = request.model.job if isinstance(request, LiveSpec) and request.model else None
+    checked = not (datasets or sparse or model_job)
     if checked:
         kind.check(request, {}, workspace.settings)
     spec = Part.of_packed(workspace.blobs, pack(request))
-    summary = {"method": request.solver.method, "prior": request.adversary.prior.type}
-    return Draft(kind_name, spec, datasets, kind.time_limit(request), summary, checked, sparse)
+    prior = request.adversary.prior
+    summary = {"method": request.solver.method, "prior": prior and prior.type}
+    time_limit = kind.time_limit(request)
+    return Draft(kind_name, spec, datasets, time_limit, summary, checked, sparse, model_job)
+
+
+def copy_model(workspace: Workspace, draft: Draft, model: Part) -> Draft:
+    """A new draft with the weights in place of their job, which may then be deleted."""
+    fields = copy_of(Fitted.unpack(*model.unpack(workspace.blobs)))
+    copy = parse(LiveModel, fields | {"copied_from": draft.model_job})
+    request = load_request(workspace, draft.kind, draft.spec).model_copy(update={"model": copy})
+    return replace(draft, spec=Part.of_packed(workspace.blobs, pack(request)), model_job=None)
 
 
 def check_draft(workspace: Workspace, draft: Draft, tables: dict[str, Part]) -> None:

@@ -25,7 +25,7 @@ from counterplay.client.references import (
     refuse_file_name,
     result_of,
 )
-from counterplay.client.uploads import is_large, large_inline_data, write_parquet
+from counterplay.client.uploads import is_large, large_inline_data, sendable_model, write_parquet
 from counterplay.errors import (
     CounterplayError,
     WaitTimeout,
@@ -274,6 +274,8 @@ class Client:
 
     def _sendable(self, value: Any, field: str, uploads: ExitStack) -> Any:
         """A field of a request. A further table's frame, file or large matrix is uploaded."""
+        if field == "model":
+            return sendable_model(value)
         value = further_table(value, field)
         if not isinstance(value, Mapping):
             return value

@@ -44,3 +44,12 @@ def write_parquet(file: IO[bytes], frame: Any, y: Any, names: Any) -> None:
         frame.astype(dict.fromkeys(mixed, "string")).to_parquet(file, index=False)
     except (TypeError, ValueError, NotImplementedError) as error:
         raise InvalidInput.at("", f"The data frame cannot be sent: {str(error)[:200]}") from error
+
+
+def sendable_model(model: Any) -> Any:
+    """The result of `Client.solve` stands for its job, and a fitted model for its weights."""
+    if isinstance(model, Mapping):
+        return {"job": model["job_id"]} if "job_id" in model else model
+    from counterplay.model.copies import written_out
+
+    return written_out(model)

@@ -180,10 +180,10 @@ def by_its_index(value: Any) -> Any:
 
 
 _FEATURE_FORMS = "a number, a list with one for each feature, or {name: number}"
-_ByName: TypeAlias = Annotated[dict[str, float], BeforeValidator(_text_keys), Tag("<object>")]
+ByName: TypeAlias = Annotated[dict[str, float], BeforeValidator(_text_keys), Tag("<object>")]
 
 FeatureCosts: TypeAlias = Annotated[
-    Number | Numbers | _ByName,
+    Number | Numbers | ByName,
     one_of(_FEATURE_FORMS),
     BeforeValidator(by_its_index),
     AfterValidator(Floor(False, " A small cost makes a feature easy to move.").check),
@@ -198,7 +198,7 @@ def _open_bounds(bounds: Any) -> Any:
 
 
 FeatureBounds: TypeAlias = Annotated[
-    Number | Annotated[list[float | None], BeforeValidator(_open_bounds), Tag("<list>")] | _ByName,
+    Number | Annotated[list[float | None], BeforeValidator(_open_bounds), Tag("<list>")] | ByName,
     one_of(_FEATURE_FORMS),
     BeforeValidator(by_its_index),
 ]

@@ -79,9 +79,7 @@ def test_from_upload_to_plots_to_comparison(console):
 
     rows = console.compare()["result"]["rows"]
     page.reload()
-    expect(console.card("What if you are wrong").locator("circle")).to_have_count(
-        len(rows) + 5
-    )
+    expect(console.card("What if you are wrong").locator("circle")).to_have_count(len(rows) + 5)
     believed = [row["rmse"] for row in rows if row["value"] == 1]
     assert bar_values(console.card("Verdict"))["Under attack"] == pytest.approx(believed, rel=0.006)
     assert len(console.download("Table CSV").splitlines()) == 1 + len(rows)
