@@ -1,5 +1,7 @@
 """The job that compares methods."""
 
+from typing import Any
+
 from app.settings import Settings
 from app.tasks.kind import Finished, JobKind, Observer, spec_limits
 from counterplay.figures.comparison import draw_comparison
@@ -25,7 +27,20 @@ def _run(
         "rows": len(plan.splitter.rows),
         "features": len(plan.rules.names),
     }
-    return Finished(result, summary)
+    return Finished(result, summary | _outcome(result))
+
+
+def _outcome(result: dict[str, Any]) -> dict[str, Any]:
+    """The best game's error and the baseline's, at a strength of 1 or else the middle value."""
+    metric, values = result["metric"], result["values"]
+    as_posted = (result["parameter"] or "").endswith("strength") and 1 in values
+    value = 1 if as_posted else values[len(values) // 2]
+    rows = [row for row in result["rows"] if row["value"] == value and row[metric] is not None]
+    errors = {row["method"]: row[metric] for row in rows}
+    errors.pop(result["remedy"], None)
+    ordinary = errors.pop(result["baseline"], None)
+    best = min(errors.values(), default=None)
+    return {"metric": metric, "attacked": best, "ordinary_attacked": ordinary}
 
 
 COMPARE = JobKind(

@@ -19,7 +19,7 @@ WIDTH = 1200
 def photograph(server):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
-        page = browser.new_page(viewport={"width": WIDTH, "height": 1200}, device_scale_factor=1.5)
+        page = browser.new_page(viewport={"width": WIDTH, "height": 1400}, device_scale_factor=1.5)
         console = Console(page, server)
         console.visit()
         page.get_by_role("button", name="Spam filter").click()

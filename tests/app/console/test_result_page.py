@@ -108,6 +108,15 @@ def test_a_comparison_shows_gains_and_owns_up_to_a_remedy(console):
     gains = [shown_number(text.split(" ±")[0]) for text in cells.all_text_contents()[3:5]]
     assert gains == about(result["rows"][-1]["gain"], result["rows"][-1]["gain_over_remedy"])
 
+    ordinary, _, ours = (row["rmse"] for row in result["rows"] if row["value"] == 1)
+    outcome = {"metric": "rmse", "attacked": ours, "ordinary_attacked": ordinary}
+    assert console.server.job(console.id)["summary"].items() >= outcome.items()
+
+    console.unfold("Compare other methods")
+    console.field("Vary").select_option("Real reach, unknown to the model")
+    console.button("Run again").click()
+    expect(console.card("What if you are wrong")).to_contain_text("How far cheats really go")
+
 
 def test_what_release_1_stored_still_shows(open_console, start_server, tmp_path):
     with tarfile.open(ROOT / "tests/release_1/stored.tar.xz") as archive:

@@ -10,6 +10,7 @@ import { wholeRequest } from "./request.js";
 
 const FACTORS = [0.1, 0.3, 1, 3, 10];
 const FACTORS_OF_REACH = [0.25, 0.5, 1, 2, 4];
+const REACHES = [0.5, 1.5, 3];
 const SHARES = [0.1, 0.3, 0.5, 0.7, 0.9];
 const MOST_TEST_ROWS = 2000;
 const BASELINES = ["ridge", "remedy"];
@@ -27,8 +28,10 @@ export const SWEEPS = new Map(
       axis: "Real strength, as a multiple of what you set",
       start: FACTORS,
     },
+    true_reach: { name: "Real reach", axis: "How far cheats really go", start: REACHES },
     true_share: { name: "Real share", axis: "Share of rows that really cheat", start: SHARES },
     strength: { name: "Strength", axis: "Strength, as a multiple of what you set", start: FACTORS },
+    reach: { name: "Reach", axis: "How far cheats go", start: REACHES },
     share: { name: "Share", axis: "Share of rows that cheat", start: SHARES },
   }),
 );
@@ -88,12 +91,15 @@ export function compareForm({ job, spec, query, signal }) {
   const own = Object.keys(spec.adversary.prior).filter(
     (name) => !["type", "atoms", "probabilities"].includes(name),
   );
+  const hasReach = spec.adversary.prior_units === "reach";
   const sweeps = [
     [undefined, "Nothing"],
-    ...[...SWEEPS].map(([parameter, { name }]) => [
-      parameter,
-      `${name}, ${parameter.startsWith("true_") ? "unknown" : "known"} to the model`,
-    ]),
+    ...[...SWEEPS]
+      .filter(([parameter]) => hasReach || !parameter.endsWith("reach"))
+      .map(([parameter, { name }]) => [
+        parameter,
+        `${name}, ${parameter.startsWith("true_") ? "unknown" : "known"} to the model`,
+      ]),
     ...own.map((name) => [name, `The prior's ${name}`]),
   ];
   const element = formElement(
