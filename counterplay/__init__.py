@@ -22,6 +22,7 @@ from counterplay.installation import require_own_solvers
 from counterplay.specs.practical import practical_spec
 
 if TYPE_CHECKING:
+    from counterplay.calibration import calibrate
     from counterplay.client import Client
     from counterplay.comparison import compare
     from counterplay.estimators import GameClassifier, GameRegressor
@@ -49,6 +50,7 @@ __all__ = [
     "Unauthorized",
     "Unavailable",
     "WaitTimeout",
+    "calibrate",
     "compare",
     "fit",
     "practical_spec",
@@ -62,6 +64,7 @@ _MODULES = {
     "GameClassifier": "estimators",
     "GameRegressor": "estimators",
     "Solution": "local",
+    "calibrate": "calibration",
     "compare": "comparison",
     "fit": "local",
     "read_table": "local",

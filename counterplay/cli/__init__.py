@@ -12,7 +12,7 @@ from counterplay import __version__
 from counterplay.cli import service
 from counterplay.errors import CounterplayError, InvalidInput
 
-COMMANDS = ("solve", "compare", "paper")
+COMMANDS = ("solve", "compare", "calibrate", "paper")
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2

@@ -95,10 +95,14 @@ class Client:
         """Submit a comparison and wait for its result."""
         return self._run("compare", request, timeout)
 
+    def calibrate(self, request: Mapping[str, Any], *, timeout: float | None = None) -> Json:
+        """Submit a calibration and wait for its result. `model` may be what `solve` returned."""
+        return self._run("calibrate", request, timeout)
+
     def submit(
         self, spec: Mapping[str, Any], *, kind: str = "solve", idempotency_key: str | None = None
     ) -> Json:
-        """Start a job of the kind "solve" or "compare", and return it at once."""
+        """Start a job of a kind such as "solve" or "compare", and return it at once."""
         with ExitStack() as uploads:
             spec = without_frame_as_X(spec)
             if (data := large_inline_data(spec)) is not None:

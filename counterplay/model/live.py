@@ -16,7 +16,7 @@ from solvers.outcome import Model
 from solvers.scaled_game import ScaledGame
 
 _WEIGHTS = "/model/weights"
-_LARGEST_SCORE = 1e100  # its square, summed over rows, still fits a float
+LARGEST_SCORE = 1e100  # its square, summed over rows, still fits a float
 GAP_FLAG = "(missing)"
 
 
@@ -36,7 +36,7 @@ def live_model(problem: Problem, given: LiveModel) -> Model:
     weights, intercept = _oriented(problem, given, weights)
     with np.errstate(all="ignore"):
         size = np.abs(game.X @ weights).max() + np.abs(weights).max() + abs(intercept)
-    if not size < _LARGEST_SCORE:
+    if not size < LARGEST_SCORE:
         raise InvalidInput.at("/model", "Its scores are too large to work with. Scale it down.")
     design = ScaledGame.for_solving(game).design
     seed, samples = problem.settings.seed, problem.settings.samples

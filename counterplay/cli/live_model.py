@@ -1,0 +1,41 @@
+"""The flag that names a live model."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from counterplay.errors import InvalidInput
+
+MODEL_HELP = (
+    'a JSON file with {"weights": {NAME: X}, "intercept": X} or the output of solve --json; with '
+    "--server, also a job's id"
+)
+
+
+def model_of(args: Namespace) -> Any:
+    """The request's `model`, from --model."""
+    from counterplay.inputs import existing_file
+    from counterplay.specs.parsing import load_json
+
+    if args.server and not Path(args.model).suffix and not Path(args.model).exists():
+        return {"job": args.model}
+    body = existing_file(args.model, "--model").read_bytes()
+    try:
+        document = load_json(body)
+    except InvalidInput as error:
+        raise InvalidInput.at("--model", error.detail) from None
+    if not isinstance(document, dict) or "learner" not in document:
+        return document
+    try:
+        return _of_result(document["learner"], document["labels"])
+    except (KeyError, TypeError, ValueError):
+        raise InvalidInput.at("--model", f"Holds no model. Give {MODEL_HELP}.") from None
+
+
+def _of_result(learner: Any, labels: Any) -> dict[str, Any]:
+    weights = dict(zip(learner["feature_names"], learner["weights"], strict=True))
+    model = {"weights": weights, "intercept": learner["intercept"]}
+    if labels is not None:
+        model["threshold"] = (labels["negative_code"] + labels["positive_code"]) / 2
+        model["positive"] = dict(labels).get("positive_labels", [labels["positive"]])[0]
+    return model

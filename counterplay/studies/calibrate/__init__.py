@@ -1,0 +1,1 @@
+"""Whether a live model is being gamed, and by what adversary."""
