@@ -66,6 +66,21 @@ def is_stationary(context: Context, objective: Objective, point: Evaluation) -> 
     return corner_residual(objective, point, look_radius(tolerance)) <= tolerance
 
 
+def runs_off(context: Context, objective: Objective, theta: Array) -> bool:
+    """Whether the cost still falls outwards from where a descent that nothing holds back ended."""
+    scaled = context.scaled
+    if scaled.game.l2 > 0 or scaled.radius < np.inf:
+        return False
+    point = objective(theta)
+    if far_out(context, theta) and not is_stationary(context, objective, point):
+        return True
+    # On its way to 0 a cost is so flat that its gradient passes for rounding.
+    if point.cost > 0.1 * point.size**2:
+        return False
+    costs = [point.cost, *(objective(factor * theta).cost for factor in (2, 4))]
+    return 0 < costs[2] < 0.9 * costs[1] < 0.81 * costs[0]
+
+
 def far_out(context: Context, theta: Array) -> bool:
     """Whether a descent that nothing holds back has run off along the valley."""
     scaled = context.scaled

@@ -12,7 +12,7 @@ from solvers.method import Context, Method, Report, Step, Steps, Update, without
 from solvers.methods import path
 from solvers.methods.capped import within_cap
 from solvers.methods.compressed import Estimate, Search, in_fewest_columns
-from solvers.methods.finishing import better, converge, descend_from, far_out, is_stationary
+from solvers.methods.finishing import better, converge, descend_from, runs_off
 from solvers.methods.many_corners import search_many_corners
 from solvers.outcome import Notice
 from solvers.reduced.evaluator import Evaluation, Objective
@@ -50,9 +50,9 @@ def _steps(context: Context) -> Steps:
         yield Step(theta, point.residual, 0.95)
     if found.rival is not None:
         theta = yield from _challenge(context, theta, found.rival)
-    if far_out(context, theta) and found.optimality == "local":
+    if found.optimality == "local":
         objective = context.reduced.objective("stackelberg")
-        if not is_stationary(context, objective, objective(theta)):
+        if runs_off(context, objective, theta):
             yield Report(notices=(_NO_MINIMUM,))
             return "diverged"
     searched = found.optimality == "global_search" and context.scaled.design.direct

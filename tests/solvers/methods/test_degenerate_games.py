@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from benchmarks.games import degenerate_game
 from benchmarks.referee import Referee
 from benchmarks.rival import finds_equilibrium, least_leader_cost
 from benchmarks.robustness import objection, play
@@ -136,3 +137,9 @@ def test_plain_refitting_can_leave_the_equilibrium_for_a_cycle():
         moved = x / (1 + 1e4 * weights[-1] ** 2)
         weights.append(moved @ game.y / (moved @ moved + 100))
     assert weights[-1] == pytest.approx(weights[-3]) and abs(weights[-1] / equilibrium - 1) > 0.5
+
+
+def test_a_cost_that_only_approaches_zero_has_no_minimum():
+    result = solve(degenerate_game(10294), Settings(method="leader"))
+    assert (result.converged, result.learner_cost < 1e-9) == (False, True)
+    assert "no_minimum" in {notice.code for notice in result.notices}

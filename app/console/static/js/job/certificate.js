@@ -23,7 +23,7 @@ const OPTIMALITY = {
 const STOPS = {
   max_iterations: "The method ran out of steps. Allow it more, or choose the automatic method.",
   time_limit: "Time ran out. Allow more of it.",
-  diverged: "The method diverged. Choose the automatic method, or a smaller step.",
+  diverged: "The search ran off without an answer. The warnings say what to change.",
   stalled: "The method stopped making progress.",
   integration_error: "The average over the prior could not be made exact enough.",
   baseline: "This method is a baseline, which does not aim at this game's equilibrium.",
