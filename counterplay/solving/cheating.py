@@ -79,6 +79,13 @@ def _examples(
             rows, moved = _typical_moves(problem, outcome, np.flatnonzero(among))
     except SolverError:  # the mean of a wild prior can overflow where its expectations do not
         return []
+    return describe_moves(problem, fitted, table, rows, moved)
+
+
+def describe_moves(
+    problem: Problem, fitted: Fitted, table: Table | None, rows: Indices, moved: Array
+) -> list[dict[str, Any]]:
+    """What changes between these rows of the game and `moved`, for those where anything does."""
     if not len(rows):
         return []
     X, kept, labels = problem.game.X[rows], problem.source.training.kept, problem.labels

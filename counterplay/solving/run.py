@@ -17,7 +17,7 @@ from counterplay.specs.spec import Spec
 from counterplay.tables.table import Table
 from solvers.arrays import Array
 from solvers.errors import InvalidGame, SolverError, overflow
-from solvers.outcome import Progress, SolveResult
+from solvers.outcome import Model, Progress, SolveResult, Strategy
 from solvers.solve import solve
 
 
@@ -41,7 +41,7 @@ def run_spec(
         settings = replace(settings, time_limit=min(time_limit, settings.time_limit or math.inf))
     try:
         outcome = solve(problem.game, settings, observer, by_class=True)
-        fitted = _fitted(problem, outcome)
+        fitted = fitted_on(problem, outcome.model, outcome.strategy)
         cheating = describe_cheating(problem, outcome, fitted, table)
         result = _result(problem, outcome, cheating)
     except InvalidGame as error:
@@ -51,10 +51,10 @@ def run_spec(
     return Solved(result, fitted)
 
 
-def _fitted(problem: Problem, outcome: SolveResult) -> Fitted:
+def fitted_on(problem: Problem, model: Model, strategy: Strategy | None = None) -> Fitted:
     game = problem.game
     return Fitted(
-        model=outcome.model,
+        model=model,
         feature_names=problem.source.feature_names,
         encoder=problem.source.encoder,
         labels=problem.labels,
@@ -66,7 +66,7 @@ def _fitted(problem: Problem, outcome: SolveResult) -> Fitted:
         moves=game.moves,
         intercept=game.intercept,
         standardize=game.standardize,
-        strategy=outcome.strategy,
+        strategy=strategy,
         ranges=problem.source.ranges,
     )
 

@@ -126,7 +126,7 @@ class LinearProblem(CheatProblem):
             effort += share * sums.rows[:, columns.EFFORT].sum()
         after = scores + shifts @ theta
         summary = AttackSummary(effort, float(squares.mean()), scores, after, shifts=shifts)
-        return _with_chances(scaled, summary, flips_at)
+        return _with_chances(scaled, summary._replace(squares=squares), flips_at)
 
     def _blur(self, level: int) -> float:
         return _FIRST_BLUR * 0.1**level if self._blurred else 0.0
@@ -138,11 +138,13 @@ class _FreeEvaluator(RankOneEvaluator):
         scores, rho = scaled.design.scores(theta), scaled.rho(theta)
         amounts, squares = self.amount_moments(scores, rho)
         misses = scores - game.y
-        error = float(np.mean(misses**2 - 2 * rho * misses * amounts + rho**2 * squares))
+        errors = misses**2 - 2 * rho * misses * amounts + rho**2 * squares
         effort = rho * float(squares.sum())
-        summary = AttackSummary(effort, error, scores, scores - rho * amounts, amounts)
+        summary = AttackSummary(
+            effort, float(errors.mean()), scores, scores - rho * amounts, amounts
+        )
         flips_at = self._c_to(scores, rho, np.zeros_like(scores), game.target)
-        return _with_chances(scaled, summary, flips_at)
+        return _with_chances(scaled, summary._replace(squares=errors), flips_at)
 
     def _react(self, start: Array, rho: float, c: Array, target: Array) -> Reaction:
         most, zero = _largest_amount(self._scaled.game, rho), np.zeros(())

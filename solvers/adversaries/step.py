@@ -132,10 +132,8 @@ class StepProblem(CheatProblem):
     def summary(self, theta: Array) -> AttackSummary:
         """Exact at any level. The adversary's cost is the effort that rows spend."""
         scaled, crossing = self.scaled, self.crossing(theta)
-        game, goes = scaled.game, ~crossing.passed & np.isfinite(crossing.efforts)
-        efforts = np.where(goes, crossing.efforts, 0)
-        least = self.units.draw_for(efforts * (1 - _GRACE))
-        moves = np.where(goes, self.draws.chance_above(least), 0)
+        game, moves = scaled.game, self.chances_to_move(crossing)
+        efforts = np.where(moves > 0, crossing.efforts, 0)
         passes = np.where(crossing.passed, 1, moves)
         error = np.where(game.y == game.target, 1 - passes, passes).mean()
         summary = AttackSummary(
@@ -152,7 +150,15 @@ class StepProblem(CheatProblem):
         shifts = crossing.shifts * moves[:, None]
         return summary._replace(scores_after=crossing.scores + shifts @ theta, shifts=shifts)
 
-    def crossing(self, theta: Array) -> Crossing:
+    def chances_to_move(self, crossing: Crossing, stretch: float = 1.0) -> Array:
+        """If every row's reach were `stretch` times the prior's."""
+        goes = ~crossing.passed & np.isfinite(crossing.efforts)
+        efforts = np.where(goes, crossing.efforts, 0) / stretch**2
+        least = self.units.draw_for(efforts * (1 - _GRACE))
+        return np.where(goes, self.draws.chance_above(least), 0)
+
+    def crossing(self, theta: Array, gain: float | None = None) -> Crossing:
+        """With `gain`, each row's line lies that far from its own score."""
         scaled, design, target = self.scaled, self.scaled.design, self.scaled.game.target
         scores = design.scores(theta)
         passed = (scores > 0) == (target > 0)
@@ -160,6 +166,8 @@ class StepProblem(CheatProblem):
             np.abs(theta).sum() + np.abs(theta[: design.m] * design.center / design.spread).sum()
         )
         needs = np.where(passed, 0, np.abs(scores) + _OVERSHOOT * (terms + np.abs(scores)))
+        if gain is not None:
+            passed, needs = np.full(design.n, gain <= 0), np.full(design.n, gain)
         most, stuck = self._budget**2 * (1 + _GRACE), np.where(passed, 0, np.inf)
         if not self.many_corners:
             rho = scaled.rho(theta)

@@ -121,6 +121,7 @@ class AttackSummary(NamedTuple):
     amounts: Array | None = None  # (n,) rows move by −amounts · v; or else
     shifts: Array | None = None  # (n, p)
     chances: Array | None = None  # (n,) of ending above 0; needed against a margin loss
+    squares: Array | None = None  # (n,) expected squared errors, from the linear adversary
 
 
 Objective: TypeAlias = Callable[[Array], Evaluation]
