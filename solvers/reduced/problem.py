@@ -152,7 +152,7 @@ class ReducedProblem(ABC):
             finer = self._point(theta, goal, self.level + 1)
             error = finer.relative(finer.gradient - point.gradient)
             if self.many_corners:
-                error = max(self.blur, abs(finer.cost - point.cost) / (finer.cost or 1))
+                error = self._cost_error(point, finer, goal, target)
             elif finer.cost > 0:
                 error = max(error, abs(finer.cost - point.cost) / max(finer.cost, finer.size**2))
             only_rounding = errors[-2] / 4 < error < 1e-7
@@ -162,6 +162,14 @@ class ReducedProblem(ABC):
             point = finer
             errors.append(error)
             self.level += 1
+
+    def _cost_error(self, point: Evaluation, finer: Evaluation, goal: Goal, target: float) -> float:
+        """Across corners two rules can agree by chance, so a third has to bear them out."""
+        error = max(self.blur, abs(finer.cost - point.cost) / (finer.cost or 1))
+        if error > target or self._hurried or self.level + 2 > FINEST_LEVEL:
+            return error
+        finest = self._point(point.theta, goal, self.level + 2)
+        return max(error, abs(finest.cost - point.cost) / (finest.cost or 1))
 
     def _point(self, theta: Array, goal: Goal, level: int) -> Evaluation:
         last = self._last.get((goal, level))

@@ -278,6 +278,10 @@ def test_gap_and_cost_count_rare_draws(suite, seed):
     assert play(suite, seed).kind == "solved"
 
 
+def test_two_rules_that_agree_by_chance_are_not_believed():
+    assert play("step", 100156).kind == "solved"
+
+
 @BOTH
 def test_the_referee_objects_to_each_false_claim(adversary, monkeypatch):
     game = applicants(adversary, prior=ATOMS)
