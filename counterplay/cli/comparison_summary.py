@@ -11,6 +11,8 @@ from rich.table import Table
 from counterplay.cli import printable
 from counterplay.figures.comparison import ATTACKS, TITLES
 
+_TUNED = '["ridge", "remedy", {"method": "leader", "label": "tuned", "l2": [1, 10, 100]}]'
+
 
 def print_comparison(result: Mapping[str, Any]) -> None:
     # Labels are the user's text, never markup.
@@ -48,6 +50,16 @@ def _print_verdicts(console: Console, result: Mapping[str, Any]) -> None:
             described = model
     if any(each["model"] and each["remedy_is_as_good"] is not False for each in verdicts):
         console.print("--json gives the remedy's weights, under verdicts.")
+    if any(_lost_to_a_penalty(result, verdict) for verdict in verdicts):
+        console.print("The remedy chose a larger l2. To let the game choose too, add:")
+        console.print(f"  --methods '{_TUNED}'")
+
+
+def _lost_to_a_penalty(result: Mapping[str, Any], verdict: Mapping[str, Any]) -> bool:
+    if not (verdict["remedy_is_as_good"] and verdict["model"] and verdict["method"] == "leader"):
+        return False
+    used = {run["l2"] for run in result["runs"] if run["method"] == "leader"}
+    return used == {1} and bool(verdict["model"]["l2"] > 1)
 
 
 def _table(result: Mapping[str, Any]) -> Table:

@@ -13,9 +13,10 @@ from numpy.testing import assert_allclose
 
 from counterplay.cli import main
 from counterplay.specs import compare as request
+from counterplay.specs.practical import practical_spec
 from counterplay.specs.spec import Spec
 from counterplay.studies.compare import results
-from tests.support.specs import EXAMPLES, ROOT
+from tests.support.specs import EXAMPLES, ROOT, random_rows
 
 LOANS = [EXAMPLES / "loans.csv", "--label", "outcome", "--target", "repaid", "--loss", "squared"]
 QUICK = ["--splits", 2, "--draws", 10]
@@ -102,3 +103,19 @@ def test_the_manual_names_every_field_and_its_examples_run(server, tmp_path):
     shown = "".join(code for language, code in blocks if language == "text")
     estimates = re.findall(r"\S+ ± [\d.]+", shown)
     assert estimates and all(estimate in done.stdout for estimate in estimates)
+
+
+def test_a_remedy_that_is_as_good_is_described_and_the_advice_that_follows_runs(run, tmp_path):
+    X, y = random_rows(40, 25)
+    y += random_rows(40, seed=1)[1]  # noise, which few rows for each weight cannot see through
+    pd.DataFrame(X).add_prefix("x").assign(y=y).to_csv(tmp_path / "wide.csv", index=False)
+    spec = practical_spec({"dataset": "wide.csv", "label": "y"}, "higher", reach=0.01)
+    spec["adversary"]["moves"] = "free"
+    spec["standardize"] = False
+    (tmp_path / "request.json").write_text(json.dumps(spec))
+    flags = [tmp_path / "request.json", "--splits", 3, "--true-adversary", '{"share": 0}']
+    printed = run(*flags)
+    assert "A simple remedy is" in printed and "The ordinary fit, with l2 = " in printed
+    advice = shlex.split(re.search("--methods .*", printed)[0])
+    assert "--methods" not in (tuned := run(*flags, *advice)) and "tuned" in tuned
+    assert "--true-adversary share: " in run(*flags[:-1], '{"share": 2}', code=2)
