@@ -144,7 +144,7 @@ def test_the_protocol_is_a_valid_comparison_for_every_prior(table, quick):
     for panel in design.panels:
         plan = experiment._plan(table, design.request(panel.prior(panel.values[0])))
         assert (plan.splitter.train_size, plan.splitter.test_size) == (500, 500)
-        assert len(plan.contenders) == 7 and plan.baseline == "ridge"
+        assert len(plan.contenders) == 7 and plan.label_of("ridge") == "ridge"
 
 
 @pytest.mark.usefixtures("small")
