@@ -24,6 +24,7 @@ from solvers.scaled_game import ScaledGame
 # Against an atom, the cost jumps where a switch begins to pay. The search sees each jump as a ramp,
 # by spreading the atom over this share of its value, and a tenth of that with each level.
 _FIRST_BLUR = 0.1
+_FINEST_SUMMARY = 7
 
 
 class Linear(Cheat):
@@ -112,10 +113,20 @@ class LinearProblem(CheatProblem):
         return integrate
 
     def limited_summary(self, theta: Array, level: int) -> AttackSummary:
+        """`level` suits the answer. Another model's squared error can need a finer rule."""
+        summary = self._summary_at(theta, level + 2)
+        if self.scaled.distribution.continuous and not self.scaled.game.learner_loss.margin:
+            for finer in range(level + 3, _FINEST_SUMMARY + 1):
+                before, summary = summary, self._summary_at(theta, finer)
+                if not abs(summary.error - before.error) > 1e-5 * summary.error:
+                    break
+        return summary
+
+    def _summary_at(self, theta: Array, level: int) -> AttackSummary:
         """The adversary's cost is the effort that rows spend."""
         scaled, move_set = self.scaled, self.move_set
         design, game, share = scaled.design, scaled.game, scaled.distribution.share
-        integrate, scores = self.integrator(level + 2, blurred=False), design.scores(theta)
+        integrate, scores = self.integrator(level, blurred=False), design.scores(theta)
         squares = (1 - share * move_set.cheats) * (scores - game.y) ** 2
         effort, shifts, flips_at = 0.0, np.zeros((design.n, design.p)), np.full(design.n, np.inf)
         for block in move_set.blocks(theta):

@@ -282,6 +282,10 @@ def test_two_rules_that_agree_by_chance_are_not_believed():
     assert play("step", 100156).kind == "solved"
 
 
+def test_attacked_errors_get_a_rule_of_their_own():
+    assert play("linear-free", 200214).kind == "solved"
+
+
 @BOTH
 def test_the_referee_objects_to_each_false_claim(adversary, monkeypatch):
     game = applicants(adversary, prior=ATOMS)
