@@ -74,7 +74,8 @@ ODD = {
     "nobody passes": shifted(-100),
     "nobody passes, audited": shifted(-100, verified=honest(200)),
     "one row over and over": request(honest(1).loc[[0] * 50]),
-    "constant scores": request(honest(50), False, rows=honest(50).assign(income=1, debt=1, tenure=1, age=1)
+    "constant scores": request(
+        honest(50), False, rows=honest(50).assign(income=1, debt=1, tenure=1, age=1)
     ),
     "other units": request(honest(200) * 1000),
     "the fewest rows": request(gamed(honest(20), share=1), rows=honest(20, 3)),
