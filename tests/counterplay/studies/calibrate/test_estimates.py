@@ -111,7 +111,17 @@ def test_what_the_user_gave_is_kept_and_sets_the_scale():
     costs["Income"] = 50
     assert {name: result["adversary"][name] for name in given} == given | {"feature_costs": costs}
     assert set(result["intervals"]["costs"]) == {"debt", "tenure"}
-    assert result["fit"]["kinds"][0]["reach"] == pytest.approx(10, rel=0.3)
+    # A hundred times the costs make every move ten times as far.
+    plain = calibrate(
+        request(
+            gamed(honest(400)),
+            adversary=given | {"feature_costs": {"income": 0.5}},
+            verified=honest(400),
+        )
+    )
+    assert result["intervals"]["reach"] == pytest.approx(
+        10 * np.array(plain["intervals"]["reach"]), 0.1
+    )
 
 
 @pytest.mark.parametrize(
