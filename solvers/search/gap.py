@@ -57,6 +57,8 @@ def rough_gap(
         return min([start, *(step.point for step in steps)], key=lambda each: each.cost)
 
     def saving() -> float:
+        if point.size**2 > 10 * point.cost:
+            return point.cost  # so near a perfect fit that the residual cannot guide a descent
         best = refit(first, point)
         saved = point.cost - best.cost
         for objective in objectives:

@@ -8,6 +8,7 @@ from scipy import optimize, sparse
 from sklearn.linear_model import LogisticRegression
 
 from benchmarks.cheat_checks import cheat_objection
+from benchmarks.cheat_games import cheat_game
 from benchmarks.cheat_referee import CheatReferee
 from benchmarks.robustness import CHEATS, play
 from solvers.adversaries import adversary_of, reduced_problem
@@ -284,6 +285,13 @@ def test_two_rules_that_agree_by_chance_are_not_believed():
 
 def test_attacked_errors_get_a_rule_of_their_own():
     assert play("linear-free", 200214).kind == "solved"
+
+
+def test_a_nearly_perfect_fit_does_not_claim_a_gap_of_zero():
+    game = cheat_game(200086, "step", valid=False)
+    result, referee = solved(game), CheatReferee(game, panels=32)
+    saving = referee.refit_saving(referee.theta(result.model))
+    assert result.certificate.learner_gap >= 0.99 * saving > 0
 
 
 @BOTH
