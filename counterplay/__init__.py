@@ -22,6 +22,7 @@ from counterplay.installation import require_own_solvers
 from counterplay.specs.practical import practical_spec
 
 if TYPE_CHECKING:
+    from counterplay.auditing import audit
     from counterplay.calibration import calibrate
     from counterplay.client import Client
     from counterplay.comparison import compare
@@ -50,6 +51,7 @@ __all__ = [
     "Unauthorized",
     "Unavailable",
     "WaitTimeout",
+    "audit",
     "calibrate",
     "compare",
     "fit",
@@ -64,6 +66,7 @@ _MODULES = {
     "GameClassifier": "estimators",
     "GameRegressor": "estimators",
     "Solution": "local",
+    "audit": "auditing",
     "calibrate": "calibration",
     "compare": "comparison",
     "fit": "local",

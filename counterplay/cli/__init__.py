@@ -11,8 +11,9 @@ from collections.abc import Sequence
 from counterplay import __version__
 from counterplay.cli import service
 from counterplay.errors import CounterplayError, InvalidInput
+from counterplay.summaries import printable as printable
 
-COMMANDS = ("solve", "compare", "calibrate", "paper")
+COMMANDS = ("solve", "compare", "audit", "calibrate", "paper")
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
@@ -32,11 +33,6 @@ def build_parser(command: str | None = None) -> argparse.ArgumentParser:
         importlib.import_module(f"{__name__}.{name}").register(subparsers)
     service.register(subparsers, command)
     return parser
-
-
-def printable(text: str) -> str:
-    """A user's text without the control characters that a terminal would obey."""
-    return "".join(char if char.isprintable() else "\N{REPLACEMENT CHARACTER}" for char in text)
 
 
 def _complain(detail: str) -> None:

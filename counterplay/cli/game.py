@@ -23,6 +23,11 @@ from solvers.outcome import Notice
 if TYPE_CHECKING:
     from counterplay.client import Client
 
+_MISSING_TARGET = (
+    "Is missing. Say what rows want: a label such as ham, higher or lower with --reach, or a score "
+    "such as 0."
+)
+
 
 @dataclass(frozen=True)
 class CommandGame:
@@ -102,8 +107,7 @@ def _from_table(args: Namespace) -> CommandGame:
     if args.target is None:
         raise InvalidInput.at(
             "/adversary/target",
-            "Is missing. Say what rows want: a label such as ham, higher or lower with --reach, or "
-            "a score such as 0.",
+            getattr(args, "missing_target", _MISSING_TARGET),
         )
     path, reading = existing_file(args.file, "").resolve(), reading_options(args)
     table, notices = open_table(path, "", **reading)

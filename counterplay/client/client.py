@@ -95,6 +95,10 @@ class Client:
         """Submit a comparison and wait for its result."""
         return self._run("compare", request, timeout)
 
+    def audit(self, request: Mapping[str, Any], *, timeout: float | None = None) -> Json:
+        """Submit an audit and wait for its result. `model` may be what `solve` returned."""
+        return self._run("audit", request, timeout)
+
     def calibrate(self, request: Mapping[str, Any], *, timeout: float | None = None) -> Json:
         """Submit a calibration and wait for its result. `model` may be what `solve` returned."""
         return self._run("calibrate", request, timeout)

@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -45,19 +46,36 @@ _STYLE = {
 }
 
 
-def render(paint: Callable[["Figure"], None], size: tuple[float, float], format: str) -> bytes:
-    """`size` is in inches, and `format` is "svg" or "png"."""
+@contextmanager
+def _styled() -> Iterator[None]:
     from matplotlib import style
-    from matplotlib.figure import Figure
 
     with style.context(["default", _STYLE]), warnings.catch_warnings(), np.errstate(all="ignore"):
         # An SVG keeps the text, so the reader's own fonts supply what ours lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def painted(paint: Callable[["Figure"], None], size: tuple[float, float]) -> "Figure":
+    """`size` is in inches."""
+    from matplotlib.figure import Figure
+
+    with _styled():
         figure = Figure(size, layout="constrained")
         paint(figure)
-        file = io.BytesIO()
-        figure.savefig(file, format=format, dpi=144, metadata={"Date": None})
+    return figure
+
+
+def saved(figure: "Figure", format: str, dpi: int = 144) -> bytes:
+    """`format` is "svg" or "png"."""
+    file = io.BytesIO()
+    with _styled():
+        figure.savefig(file, format=format, dpi=dpi, metadata={"Date": None})
     return file.getvalue()
+
+
+def render(paint: Callable[["Figure"], None], size: tuple[float, float], format: str) -> bytes:
+    return saved(painted(paint, size), format)
 
 
 def plain_name(name: str, longest: int = 26) -> str:

@@ -27,3 +27,11 @@ SPEC_EXAMPLES: list[Any] = [
 
 PREDICT_EXAMPLES: list[Any] = [{"X": _X[:2]}, {"records": [{"caps": 0.3, "links": 1.5}]}]
 ATTACK_EXAMPLES: list[Any] = [{"X": _X[:2], "y": [0, 1]}, {"X": _X[:2], "c": 2, "row_weights": 1}]
+
+AUDIT_EXAMPLES: list[Any] = [
+    {
+        "data": {"X": _X * 2, "y": _Y * 2, "feature_names": _NAMES},
+        "adversary": {"target": 0},
+        "model": {"weights": {"links": 1.5, "caps": 0.5}, "intercept": -2},
+    }
+]

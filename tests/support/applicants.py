@@ -41,5 +41,11 @@ def reach_spec(frame, loss="step", reach=1.5, **changes):
     )
 
 
+def audit_request(loss="step", frame=None, **fields):
+    spec = reach_spec(applicants() if frame is None else frame, loss)
+    adversary = {name: spec["adversary"][name] for name in ("target", "immutable")}
+    return {"data": spec["data"], "adversary": adversary, **fields}
+
+
 def records_of(frame):
     return frame.astype(object).where(frame.notna(), None).to_dict("records")

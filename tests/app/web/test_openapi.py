@@ -28,7 +28,7 @@ def examples(document, path):
 
 
 def test_every_example_runs(server, document):
-    for path in set(document["paths"]) & {"/v1/solve", "/v1/compare", "/v1/calibrate"}:
+    for path in set(document["paths"]) & {"/v1/solve", "/v1/compare", "/v1/audit", "/v1/calibrate"}:
         for spec in examples(document, path):
             job = server.finished(server.submit(spec, path))
             assert job["status"] == "succeeded", job["error"]

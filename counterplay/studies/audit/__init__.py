@@ -1,0 +1,1 @@
+"""How gameable a model is, and what would mend it."""
