@@ -1,4 +1,4 @@
-"""Time `counterplay.solve`, certificate included, beside its peers in one run.
+"""Time solves (certificate included), audits and calibrations beside their peers in one run.
 
     python -m benchmarks.speed [--data spambase.data] [WORK ...]
 
@@ -142,7 +142,39 @@ def wide(data: Path | None) -> Iterator[Row]:
     yield Row("200 x 20,000", "Ridge", *times, 10)
 
 
-WORKS = {work.__name__: work for work in (spambase, nashopt, tall, logistic, sparse, wide)}
+def audit(data: Path | None) -> Iterator[Row]:
+    X, y = dense_table(100_000, 30)
+    peer = partial(LogisticRegression(solver="newton-cholesky").fit, X, y)
+    worth = X.sum(axis=1) + 3 * np.random.default_rng(1).standard_normal(len(X))
+    for kind, labels, target in (("a classifier", y, 1), ("a regression", worth, "higher")):
+        request = {"data": {"X": X, "y": labels}, "adversary": {"target": target}}
+        times = race(partial(counterplay.audit, request), peer, 5)
+        yield Row(f"100,000 x 30, audit of {kind}", "LogisticRegression", *times, 20)
+
+
+def calibrate(data: Path | None) -> Iterator[Row]:
+    X, y = dense_table(100_000, 30)
+    peer = partial(LogisticRegression(solver="newton-cholesky").fit, X, y)
+    model, rng = peer(), np.random.default_rng(1)
+    true, weights = rng.standard_normal(X.shape), model.coef_[0]
+    short = (1e-9 - model.decision_function(true)) / np.linalg.norm(weights)
+    cheats = (short > 0) & (short < rng.gamma(2, 0.75, len(X))) & (rng.random(len(X)) < 0.5)
+    observed = true + np.outer(short * cheats, weights / np.linalg.norm(weights))
+    request = counterplay.practical_spec({"X": X, "y": y}, 1, classify=True)
+    request |= {"adversary": {"target": 1}, "model": model, "observed": {"X": observed}}
+
+    def detected(request: dict) -> None:
+        assert counterplay.calibrate(request)["gaming"]["detected"]
+
+    for kind, pairs in (("traffic", {}), ("pairs", {"verified": {"X": true}})):
+        times = race(partial(detected, request | pairs), peer, 5)
+        yield Row(f"100,000 x 30, calibration from {kind}", "LogisticRegression", *times, 20)
+
+
+WORKS = {
+    work.__name__: work
+    for work in (spambase, nashopt, tall, logistic, sparse, wide, audit, calibrate)
+}
 
 
 def in_words(ratio: float) -> str:

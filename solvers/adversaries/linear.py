@@ -114,15 +114,15 @@ class LinearProblem(CheatProblem):
 
     def limited_summary(self, theta: Array, level: int) -> AttackSummary:
         """`level` suits the answer. Another model's squared error can need a finer rule."""
-        summary = self._summary_at(theta, level + 2)
+        summary = self.summary_at(theta, level + 2)
         if self.scaled.distribution.continuous and not self.scaled.game.learner_loss.margin:
             for finer in range(level + 3, _FINEST_SUMMARY + 1):
-                before, summary = summary, self._summary_at(theta, finer)
+                before, summary = summary, self.summary_at(theta, finer)
                 if not abs(summary.error - before.error) > 1e-5 * summary.error:
                     break
         return summary
 
-    def _summary_at(self, theta: Array, level: int) -> AttackSummary:
+    def summary_at(self, theta: Array, level: int) -> AttackSummary:
         """The adversary's cost is the effort that rows spend."""
         scaled, move_set = self.scaled, self.move_set
         design, game, share = scaled.design, scaled.game, scaled.distribution.share

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.adversaries import adversary_of, reduced_problem
+from solvers.adversaries import adversary_of
+from solvers.adversaries.linear import LinearProblem
 from solvers.adversaries.step import Crossing, StepProblem
 from solvers.arrays import Array, Indices
 from solvers.clock import checkpoint
@@ -14,6 +15,9 @@ from solvers.game.game import Game
 from solvers.outcome import Model
 from solvers.reduced.evaluator import AttackSummary
 from solvers.scaled_game import ScaledGame
+
+# This rule's error is far below the standard error of a mean over rows.
+_LEVEL = 2
 
 
 class Harm(NamedTuple):
@@ -90,4 +94,7 @@ class Exposure:
 
     def _linear_summary(self, stretch: float) -> AttackSummary:
         scaled = self._scaled.with_distribution(self._scaled.distribution.scaled(stretch))
-        return reduced_problem(scaled).coarse.summary(self._theta)
+        problem = LinearProblem(scaled)
+        if problem.many_corners:
+            return problem.summary_at(self._theta, _LEVEL)
+        return problem.coarse.summary(self._theta)
