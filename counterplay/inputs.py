@@ -2,7 +2,9 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +71,16 @@ def further_table(value: Any, field: str) -> Any:
         return without_frame_as_X({"data": value})["data"]
     except InvalidInput as error:
         raise error.moved("/data", f"/{field}") from None
+
+
+@contextmanager
+def reading_for(field: str) -> Iterator[None]:
+    """A reader's complaint does not say which of a request's files it is about."""
+    try:
+        yield
+    except InvalidInput as error:
+        errors = [replace(each, pointer=f"/{field}/dataset") for each in error.errors]
+        raise InvalidInput(errors) from None
 
 
 def rows_request(rows: Any) -> dict[str, Any]:

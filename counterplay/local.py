@@ -11,6 +11,7 @@ from counterplay.inputs import (
     existing_file,
     further_table,
     is_frame,
+    reading_for,
     rows_request,
     with_data,
     without_frame_as_X,
@@ -159,7 +160,8 @@ def open_request(model: type[Request], raw: Any) -> tuple[Request, Tables, list[
     request, own, notices = open_spec(model, raw)
     tables = {} if own is None else {"data": own}
     for field, source in sources.items():
-        tables[field], read = _open_new_table(source, f"/{field}/dataset", own)
+        with reading_for(field):
+            tables[field], read = _open_new_table(source, f"/{field}/dataset", own)
         notices += [Notice(f"{field}_{each.code}", f"In {field}: {each.message}") for each in read]
     return request, tables, notices
 

@@ -35,6 +35,7 @@ from counterplay.inputs import (
     further_table,
     is_frame,
     is_table,
+    reading_for,
     rows_request,
     with_data,
     without_frame_as_X,
@@ -297,7 +298,8 @@ class Client:
         else:
             return value
         rest = {name: value[name] for name in value if name not in inline}
-        return rest | {"dataset": uploads.enter_context(upload)}
+        with reading_for(field):
+            return rest | {"dataset": uploads.enter_context(upload)}
 
     @contextmanager
     def _uploaded(

@@ -81,3 +81,9 @@ def test_a_solves_output_and_its_job_are_the_same_model(run, server):
 )
 def test_errors_name_the_flag(run, arguments, words):
     assert words in run(*arguments, code=2)
+
+
+def test_an_unreadable_file_is_named_by_its_flag(run, server):
+    Path("empty.csv").touch()
+    for where in ([], ["--server", server.url]):
+        assert "--verified: " in run(*FLAGS, "--verified", "empty.csv", *where, code=2)
