@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from counterplay.errors import InvalidInput
 from counterplay.inputs import (
@@ -21,6 +21,7 @@ from counterplay.model.copies import written_out
 from counterplay.model.fitted import Fitted
 from counterplay.model.predict import predict
 from counterplay.model.transform import Transform
+from counterplay.notebook import as_result
 from counterplay.pickling import from_state, to_state
 from counterplay.solving.run import run_spec
 from counterplay.specs.further import Tables, further_fields
@@ -33,6 +34,9 @@ from counterplay.tables.table import Table
 from counterplay.transforms import check_whole_form, collect_rank_one, format_of, save_records
 from solvers.arrays import Array
 from solvers.outcome import Notice, Progress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Stands where a request to the service would have the id of an upload.
 _LOCAL = "local"
@@ -58,6 +62,13 @@ class Solution:
         """How the adversary would move `rows`. The keywords are the attack request's fields."""
         request, table, notices = open_rows(AttackRequest, rows, fields, self._table)
         return with_warnings(attack(self._fitted, request, table), notices)
+
+    def __repr__(self) -> str:
+        return repr(as_result("solve", self.result))
+
+    def plot(self) -> "Figure":
+        """The figure that the service draws. A notebook shows it."""
+        return as_result("solve", self.result).plot()
 
     def transform(
         self,

@@ -59,6 +59,7 @@ def run(args: argparse.Namespace) -> int:
     from counterplay.figures.audit import draw_audit
     from counterplay.local import with_warnings
     from counterplay.summaries.audit import print_audit
+    from counterplay.summaries.text import plain_console
 
     # The request has a field for the reach, which leaves its other choices as they are.
     with command_game(argparse.Namespace(**vars(args) | {"reach": None})) as read:
@@ -74,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(result))
     else:
-        print_audit(warnings_with_flags(result))
+        print_audit(warnings_with_flags(result), plain_console())
     return 0
 
 

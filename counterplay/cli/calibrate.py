@@ -159,17 +159,13 @@ def _save_spec(path: Path, request: dict[str, Any], adversary: dict[str, Any]) -
 
 
 def _print_summary(result: dict[str, Any], game: "CommandGame", args: argparse.Namespace) -> None:
-    from rich.console import Console
+    from counterplay.summaries.calibration import print_calibration
+    from counterplay.summaries.text import plain_console
 
-    from counterplay.studies.calibrate.summary import calibration_summary
-
-    verdict, *lines = calibration_summary(warnings_with_flags(result)).split("\n")
+    print_calibration(warnings_with_flags(result), console := plain_console())
     if args.save_spec:
         again = ", with the same flags for reading the table" if game.reading else ""
-        lines += ["", f"Next: counterplay solve {shlex.quote(str(args.save_spec))}{again}"]
+        path = printable(shlex.quote(str(args.save_spec)))
+        console.print(f"\nNext: counterplay solve {path}{again}")
     elif result["gaming"]["detected"]:
-        lines += ["", "To fit against these cheats, add --save-spec OUT.json, and solve that."]
-    console = Console(markup=False, highlight=False, emoji=False)
-    console.print(verdict, style="bold")
-    for line in lines:
-        console.print(printable(line), style="yellow" if line.startswith("Warning") else None)
+        console.print("\nTo fit against these cheats, add --save-spec OUT.json, and solve that.")

@@ -105,11 +105,12 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from counterplay.cli.comparison_summary import print_comparison
     from counterplay.cli.game import command_game
     from counterplay.figures.comparison import draw_comparison
     from counterplay.local import with_warnings
     from counterplay.studies.compare.summary import rows_as_csv
+    from counterplay.summaries.comparison import print_comparison
+    from counterplay.summaries.text import plain_console
 
     _check_outputs(args)
     given = {field: value for field in _FIELDS if (value := getattr(args, field)) is not None}
@@ -130,7 +131,10 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(result))
     else:
-        print_comparison(warnings_with_flags(result))
+        console = plain_console()
+        if not console.is_terminal:
+            console.width = 120
+        print_comparison(warnings_with_flags(result), console, flags=True)
     return 0
 
 

@@ -23,6 +23,11 @@ _EPILOG = """examples:
   counterplay solve spec.json --server http://127.0.0.1:8000 --json
 
 exit codes: 0 solved, 1 failed, 2 bad input, 3 not converged (the result is still printed)"""
+_NO_STRENGTH = (
+    "You did not say how far cheats go, so a mild default was used. For cheats as they really "
+    "behave, add --reach mild, serious or determined (for a quantity, with --target higher or "
+    "lower)."
+)
 
 
 def register(subparsers: Any) -> None:
@@ -75,9 +80,10 @@ def register(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from counterplay.cli.game import command_game
     from counterplay.cli.scores import Scoring
-    from counterplay.cli.summary import print_summary
     from counterplay.inputs import existing_file
     from counterplay.local import with_warnings
+    from counterplay.summaries.solution import print_solution
+    from counterplay.summaries.text import plain_console
 
     new, scores = args.predict or (None, None)
     if args.keep and not new:
@@ -106,7 +112,9 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(result))
     else:
-        print_summary(warnings_with_flags(result), game.has_strength)
+        print_solution(warnings_with_flags(result), console := plain_console())
+        if not game.has_strength:
+            console.print(f"\n{_NO_STRENGTH}", style="bold")
     return 0 if result["converged"] or result["stop_reason"] == "baseline" else EXIT_NOT_CONVERGED
 
 

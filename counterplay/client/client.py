@@ -40,6 +40,7 @@ from counterplay.inputs import (
     with_data,
     without_frame_as_X,
 )
+from counterplay.notebook import Result
 from counterplay.progress import progress_bar
 from counterplay.tables.arrays import write_npz
 from counterplay.tables.columns import TextColumn
@@ -88,19 +89,19 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def solve(self, spec: Mapping[str, Any], *, timeout: float | None = None) -> Json:
+    def solve(self, spec: Mapping[str, Any], *, timeout: float | None = None) -> Result:
         """Submit a game and wait. The result also has `job_id`, so it can stand for its job."""
         return self._run("solve", spec, timeout)
 
-    def compare(self, request: Mapping[str, Any], *, timeout: float | None = None) -> Json:
+    def compare(self, request: Mapping[str, Any], *, timeout: float | None = None) -> Result:
         """Submit a comparison and wait for its result."""
         return self._run("compare", request, timeout)
 
-    def audit(self, request: Mapping[str, Any], *, timeout: float | None = None) -> Json:
+    def audit(self, request: Mapping[str, Any], *, timeout: float | None = None) -> Result:
         """Submit an audit and wait for its result. `model` may be what `solve` returned."""
         return self._run("audit", request, timeout)
 
-    def calibrate(self, request: Mapping[str, Any], *, timeout: float | None = None) -> Json:
+    def calibrate(self, request: Mapping[str, Any], *, timeout: float | None = None) -> Result:
         """Submit a calibration and wait for its result. `model` may be what `solve` returned."""
         return self._run("calibrate", request, timeout)
 
@@ -127,7 +128,7 @@ class Client:
             headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
             return self._json("POST", f"/v1/{escape(kind)}", spec, headers=headers)
 
-    def wait(self, job: Ref, *, timeout: float | None = None) -> Json:
+    def wait(self, job: Ref, *, timeout: float | None = None) -> Result:
         """The job's result. Raises SolveFailed, JobCancelled, or WaitTimeout after `timeout`."""
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         with progress_bar(self._progress) as show:
@@ -244,7 +245,7 @@ class Client:
     def delete_dataset(self, dataset: Ref) -> None:
         self._connection.send("DELETE", dataset_path(dataset))
 
-    def _run(self, kind: str, spec: Mapping[str, Any], timeout: float | None) -> Json:
+    def _run(self, kind: str, spec: Mapping[str, Any], timeout: float | None) -> Result:
         job = self.submit(spec, kind=kind)
         try:
             return self.wait(job, timeout=timeout)

@@ -7,6 +7,7 @@ from urllib.parse import quote
 
 from counterplay.client.connection import invalid_input
 from counterplay.errors import InvalidInput, JobCancelled, SolveFailed
+from counterplay.notebook import Result, as_result
 
 # An id, or an answer that holds one: a job, a result or a dataset.
 Ref: TypeAlias = str | Mapping[str, Any]
@@ -32,9 +33,9 @@ def dataset_path(dataset: Ref) -> str:
     return f"/v1/datasets/{escape(dataset)}"
 
 
-def result_of(job: Json) -> Json:
+def result_of(job: Json) -> Result:
     if job["status"] == "succeeded":
-        return {"job_id": job["id"], **job["result"]}
+        return as_result(job["kind"], {"job_id": job["id"], **job["result"]})
     if job["status"] == "cancelled":
         raise JobCancelled(f"Job {job['id']} was cancelled.")
     error = job["error"]

@@ -10,8 +10,9 @@ from counterplay.figures.canvas import (
     GREY,
     INK,
     MUTED,
+    painted,
     plain_name,
-    render,
+    saved,
     short_number,
     use_log_axis,
 )
@@ -20,15 +21,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-SIZE = (12, 4.8)
+_SIZE = (12, 4.8)
 _MOST_COLUMNS = 14
 
 
 def draw_calibration(result: Mapping[str, Any], format: str) -> bytes:
-    return render(lambda figure: paint_calibration(figure, result), SIZE, format)
+    return saved(plot_calibration(result), format)
 
 
-def paint_calibration(figure: "Figure", result: Mapping[str, Any]) -> None:
+def plot_calibration(result: Mapping[str, Any]) -> "Figure":
+    return painted(lambda figure: _paint(figure, result), _SIZE)
+
+
+def _paint(figure: "Figure", result: Mapping[str, Any]) -> None:
     figure.suptitle(_headline(result), x=0.008, ha="left", fontsize=12)
     if not result["gaming"]["detected"] or len(result["intervals"]["costs"]) < 2:
         _scores(figure.subplots(), result)

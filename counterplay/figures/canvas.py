@@ -58,19 +58,19 @@ def _styled() -> Iterator[None]:
 
 def painted(paint: Callable[["Figure"], None], size: tuple[float, float]) -> "Figure":
     """`size` is in inches."""
-    from matplotlib.figure import Figure
+    from counterplay.figures.displayed import DisplayedFigure
 
     with _styled():
-        figure = Figure(size, layout="constrained")
+        figure = DisplayedFigure(size, layout="constrained")
         paint(figure)
     return figure
 
 
-def saved(figure: "Figure", format: str, dpi: int = 144) -> bytes:
+def saved(figure: "Figure", format: str) -> bytes:
     """`format` is "svg" or "png"."""
     file = io.BytesIO()
     with _styled():
-        figure.savefig(file, format=format, dpi=dpi, metadata={"Date": None})
+        figure.savefig(file, format=format, dpi=144, metadata={"Date": None})
     return file.getvalue()
 
 

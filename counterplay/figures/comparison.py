@@ -9,9 +9,10 @@ from counterplay.figures.canvas import (
     COLOURS,
     GREY,
     MUTED,
+    painted,
     paired_bars,
     plain_name,
-    render,
+    saved,
     say_instead,
     short_number,
     use_log_axis,
@@ -39,6 +40,10 @@ _LOG_RATIO = 8
 
 
 def draw_comparison(result: dict[str, Any], format: str) -> bytes:
+    return saved(plot_comparison(result), format)
+
+
+def plot_comparison(result: dict[str, Any]) -> "Figure":
     metrics = [result["metric"]]
     if result["labels"] is not None:
         metrics += [name for name in TITLES if name not in metrics]
@@ -53,7 +58,7 @@ def draw_comparison(result: dict[str, Any], format: str) -> bytes:
         height = 1.2 + 3 * len(_sweep_rows(result, metrics)) + 0.25 * (count // 4)
     else:
         height = 0.9 + (0.9 + 0.55 * max(count, 3)) * (1 + bool(gain_panels(result)))
-    return render(paint, (9.5 if len(metrics) == 1 else 12.5, height), format)
+    return painted(paint, (9.5 if len(metrics) == 1 else 12.5, height))
 
 
 def _headline(result: dict[str, Any]) -> str:

@@ -4,7 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from counterplay.figures.canvas import COLOURS, GREY, paired_bars, render, say_instead, use_log_axis
+from counterplay.figures.canvas import (
+    COLOURS,
+    GREY,
+    painted,
+    paired_bars,
+    saved,
+    say_instead,
+    use_log_axis,
+)
 from solvers.arrays import Array, Indices
 
 if TYPE_CHECKING:
@@ -17,6 +25,10 @@ _CONCEPTS = {"bayes_nash": "Bayes-Nash equilibrium", "stackelberg": "Stackelberg
 
 
 def draw_solution(result: dict[str, Any], format: str) -> bytes:
+    return saved(plot_solution(result), format)
+
+
+def plot_solution(result: dict[str, Any]) -> "Figure":
     def paint(figure: "Figure") -> None:
         figure.suptitle(_headline(result), x=0.008, ha="left", fontsize=12)
         convergence, weights, moves = figure.subplots(1, 3)
@@ -26,7 +38,7 @@ def draw_solution(result: dict[str, Any], format: str) -> bytes:
         _weights(weights, result["learner"], result["ordinary"])
         _moves(moves, result["learner"]["feature_names"], result["adversary"])
 
-    return render(paint, (13, 4.8), format)
+    return painted(paint, (13, 4.8))
 
 
 def _headline(result: dict[str, Any]) -> str:

@@ -14,15 +14,13 @@ from counterplay.summaries.text import (
     example_table,
     new_table,
     number,
-    plain_console,
     print_warnings,
 )
 
 _MOST_COLUMNS = 6
 
 
-def print_audit(result: Mapping[str, Any], console: Console | None = None) -> None:
-    console = console or plain_console()
+def print_audit(result: Mapping[str, Any], console: Console) -> None:
     console.print(printable(headline(result)), style="bold")
     console.print(" ".join(_distance(result)))
     tables = _curve(result), _columns(result), example_table(result["examples"]), _remedies(result)

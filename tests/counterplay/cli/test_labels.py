@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from counterplay.cli import main
-from counterplay.cli.summary import print_summary
+from counterplay.summaries.solution import print_solution
+from counterplay.summaries.text import plain_console
 from tests.support.specs import random_rows
 
 
@@ -60,7 +61,7 @@ def test_the_summary_gives_each_class_its_figures(solve, capsys, tmp_path):
         assert line.split()[-4:] == [f"{value:{style}}" for value in figures[name].values()]
 
     del result["classification"]  # as release 1 stored it
-    print_summary(result)
+    print_solution(result, plain_console())
     summary = capsys.readouterr().out
     assert "Training error rate" in summary
     assert "AUC" not in summary

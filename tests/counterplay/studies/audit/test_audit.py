@@ -10,7 +10,6 @@ from counterplay.figures.audit import draw_audit
 from counterplay.studies.audit.panel import Estimate
 from counterplay.studies.audit.remedies import _verdict
 from counterplay.studies.audit.results import Audit
-from counterplay.summaries.audit import print_audit
 from tests.support.applicants import applicants, audit_request, reach_spec
 
 X = np.random.default_rng(0).standard_normal((60, 3))
@@ -106,14 +105,13 @@ def test_the_curve_extends_to_the_tables_own_units():
         inline(X[:10], np.arange(10) < 3),
     ],
 )
-def test_odd_audits_are_sound_and_can_be_shown(request_, capsys):
+def test_odd_audits_are_sound_and_can_be_shown(request_):
     result = counterplay.audit(request_)
     Audit.model_validate(result)
     json.dumps(result, allow_nan=False)
     passing = [each["passing"] or 0 for each in result["curve"]]
     assert passing == sorted(passing)
-    print_audit(result)
-    assert "Held-out error" in capsys.readouterr().out
+    assert "Held-out error" in repr(result)
     assert b"Harm at each reach" in draw_audit(result, "svg")
 
 

@@ -10,7 +10,7 @@ from counterplay import calibrate
 from counterplay.figures.calibration import draw_calibration
 from counterplay.specs.calibrate import CalibrateRequest
 from counterplay.studies.calibrate import results
-from counterplay.studies.calibrate.summary import calibration_summary
+from counterplay.summaries.calibration import calibration_summary
 from tests.support.specs import ROOT
 from tests.support.traffic import (
     COSTS,

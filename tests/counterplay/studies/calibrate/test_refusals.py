@@ -8,7 +8,7 @@ from counterplay.figures.calibration import draw_calibration
 from counterplay.local import open_spec
 from counterplay.solving.checks import check_spec
 from counterplay.specs.spec import Spec
-from counterplay.studies.calibrate.summary import calibration_summary
+from counterplay.summaries.calibration import calibration_summary
 from tests.support.traffic import NUMBERS, codes, gamed, honest, request, spec_with
 
 ROWS = honest(100).assign(id=range(100))

@@ -8,17 +8,15 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from counterplay.cli import printable
 from counterplay.figures.comparison import ATTACKS, TITLES
+from counterplay.summaries import printable
+from counterplay.summaries.text import print_warnings
 
 _TUNED = '["ridge", "remedy", {"method": "leader", "label": "tuned", "l2": [1, 10, 100]}]'
 
 
-def print_comparison(result: Mapping[str, Any]) -> None:
-    # Labels are the user's text, never markup.
-    console = Console(markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 120
+def print_comparison(result: Mapping[str, Any], console: Console, flags: bool = False) -> None:
+    """With `flags`, it also advises which to add on the command line."""
     console.print(f"{TITLES[result['metric']]} on test rows, ± its standard error", style="bold")
     splits = f"{result['splits']:,} split{'s' * (result['splits'] != 1)}"
     sizes = f"{result['train_size']:,} training and {result['test_size']:,} test rows"
@@ -34,8 +32,9 @@ def print_comparison(result: Mapping[str, Any]) -> None:
     console.print()
     console.print(_table(result))
     _print_verdicts(console, result)
-    for warning in result["warnings"]:
-        console.print(f"\nWarning: {printable(warning['message'])}", style="yellow")
+    if flags:
+        _print_flags(console, result)
+    print_warnings(console, result)
 
 
 def _print_verdicts(console: Console, result: Mapping[str, Any]) -> None:
@@ -48,6 +47,10 @@ def _print_verdicts(console: Console, result: Mapping[str, Any]) -> None:
         if (model := verdict["model"]) and model != described:
             console.print(f"  The remedy on all rows: {printable(model['description'])}")
             described = model
+
+
+def _print_flags(console: Console, result: Mapping[str, Any]) -> None:
+    verdicts = result.get("verdicts", [])
     if any(each["model"] and each["remedy_is_as_good"] is not False for each in verdicts):
         console.print("--json gives the remedy's weights, under verdicts.")
     if any(_lost_to_a_penalty(result, verdict) for verdict in verdicts):

@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from rich.console import Console
+
 from counterplay.specs.fields import shorten
+from counterplay.summaries import printable
 
 _MOST_COSTS = 8
 _SIGNS = {
@@ -16,6 +19,13 @@ _KINDS = {
     "linear": "push their score {wanted}",
     "squared": "pull their score towards {target}",
 }
+
+
+def print_calibration(result: Mapping[str, Any], console: Console) -> None:
+    verdict, *lines = calibration_summary(result).split("\n")
+    console.print(verdict, style="bold")
+    for line in lines:
+        console.print(printable(line), style="yellow" if line.startswith("Warning") else None)
 
 
 def calibration_summary(result: Mapping[str, Any]) -> str:

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from counterplay.cli import printable
+from counterplay.summaries import printable
+from counterplay.summaries.text import example_table, new_table, number, print_warnings
 
 _MOST_FEATURES = 8
 _CONCEPTS = {"bayes_nash": "Bayes-Nash equilibrium", "stackelberg": "Stackelberg optimum"}
@@ -17,17 +17,9 @@ _OPTIMALITY = {
     "global_search": "The optimum was found by a global search.",
     "local": "The optimum is local: the best of several starts.",
 }
-_NO_STRENGTH = (
-    "You did not say how far cheats go, so a mild default was used. For cheats as they really "
-    "behave, add --reach mild, serious or determined (for a quantity, with --target higher or "
-    "lower)."
-)
-_MOST_CHANGES = 4
 
 
-def print_summary(result: Mapping[str, Any], has_strength: bool = True) -> None:
-    # Column names are the user's text, never markup.
-    console = Console(markup=False, highlight=False, emoji=False)
+def print_solution(result: Mapping[str, Any], console: Console) -> None:
     console.print(_headline(result), style="bold" if result["converged"] else "bold yellow")
     for part in (_cheating, _examples, _errors, _classes, _weights, _manipulation):
         if (table := part(result)).rows:
@@ -36,14 +28,11 @@ def print_summary(result: Mapping[str, Any], has_strength: bool = True) -> None:
     console.print()
     for line in _facts(result):
         console.print(printable(line))
-    for warning in result["warnings"]:
-        console.print(f"\nWarning: {printable(warning['message'])}", style="yellow")
-    if not has_strength:
-        console.print(f"\n{_NO_STRENGTH}", style="bold")
+    print_warnings(console, result)
 
 
 def _headline(result: Mapping[str, Any]) -> str:
-    how = f"by {result['method']} in {_figure(result['seconds'], 2)} s"
+    how = f"by {result['method']} in {number(result['seconds'], 2)} s"
     if result["converged"]:
         return f"{_CONCEPTS.get(result['equilibrium'], 'Fit')} found {how}"
     if result["stop_reason"] == "baseline":
@@ -78,7 +67,7 @@ def _cheating(result: Mapping[str, Any]) -> Table:
     cheating = result.get("cheating") or {}  # a service of release 1 gives none
     wanted = cheating.get("wanted")
     title = "Cheating" if wanted is None else f"Rows want: {wanted}"
-    table = _table(printable(title), "This model", "Ordinary fit")
+    table = new_table(printable(title), "This model", "Ordinary fit")
     if through := cheating.get("getting_through"):
         for name, moment in (
             ("Undeserving rows that pass", "attacked"),
@@ -87,7 +76,7 @@ def _cheating(result: Mapping[str, Any]) -> Table:
             table.add_row(name, f"{through[moment]:.1%}", f"{through[f'ordinary_{moment}']:.1%}")
     elif shift := cheating.get("score_shift"):
         table.add_row(
-            "A cheat moves its score by", _figure(shift["model"]), _figure(shift["ordinary"])
+            "A cheat moves its score by", number(shift["model"]), number(shift["ordinary"])
         )
     if refused := cheating.get("honest_refused"):
         table.add_row(
@@ -99,38 +88,21 @@ def _cheating(result: Mapping[str, Any]) -> Table:
 
 
 def _examples(result: Mapping[str, Any]) -> Table:
-    table = _table("How a typical cheat does it", "True", "Stated")
-    for example in (result.get("cheating") or {}).get("examples", [])[:1]:
-        before, after = example["before"], example["after"]
-        for name in list(before)[:_MOST_CHANGES]:
-            table.add_row(printable(name), _cell(before[name]), _cell(after[name]))
-        if (more := example["changes"] - _MOST_CHANGES) > 0:
-            table.add_row(f"(and {more:,} more)")
-        labels = example["label_before"], example["label_after"]
-        scores = example["score_before"], example["score_after"]
-        shown = labels if labels[0] != labels[1] else scores
-        table.add_row("(label)" if shown is labels else "(score)", *map(_cell, shown))
-    return table
-
-
-def _cell(value: float | str | None) -> str:
-    if isinstance(value, str):
-        return printable(value if len(value) <= 20 else f"{value[:9]}…{value[-10:]}")
-    return "(blank)" if value is None else _figure(value)
+    return example_table((result.get("cheating") or {}).get("examples", []))
 
 
 def _errors(result: Mapping[str, Any]) -> Table:
     error = result["training_error"]
     is_rate = error["metric"] == "error_rate"
-    table = _table(f"Training {'error rate' if is_rate else 'RMSE'}", "Clean", "Attacked")
+    table = new_table(f"Training {'error rate' if is_rate else 'RMSE'}", "Clean", "Attacked")
     for name, prefix in (("This model", ""), ("Ordinary fit", "ordinary_")):
         values = (error[f"{prefix}clean"], error[f"{prefix}attacked"])
-        table.add_row(name, *(f"{value:.1%}" if is_rate else _figure(value) for value in values))
+        table.add_row(name, *(f"{value:.1%}" if is_rate else number(value) for value in values))
     return table
 
 
 def _classes(result: Mapping[str, Any]) -> Table:
-    table = _table("By class", "Clean", "Attacked", "Ordinary clean", "Ordinary attacked")
+    table = new_table("By class", "Clean", "Attacked", "Ordinary clean", "Ordinary attacked")
     if figures := result.get("classification"):
         moments = ("clean", "attacked", "ordinary_clean", "ordinary_attacked")
         for side in ("positive", "negative"):
@@ -144,36 +116,26 @@ def _weights(result: Mapping[str, Any]) -> Table:
     learner, ordinary = result["learner"], result["ordinary"]
     effects = np.multiply(learner["weights"], learner["feature_scales"])
     is_scaled = any(scale != 1 for scale in learner["feature_scales"])
-    table = _table("Largest weights", "This model", "Ordinary fit", *["Per deviation"][:is_scaled])
+    table = new_table(
+        "Largest weights", "This model", "Ordinary fit", *["Per deviation"][:is_scaled]
+    )
     for at in _largest(effects):
         values = [learner["weights"][at], ordinary["weights"][at], *[effects[at]][:is_scaled]]
-        table.add_row(printable(learner["feature_names"][at]), *map(_figure, values))
+        table.add_row(printable(learner["feature_names"][at]), *map(number, values))
     if learner["intercept"] or ordinary["intercept"]:
-        table.add_row("(intercept)", _figure(learner["intercept"]), _figure(ordinary["intercept"]))
+        table.add_row("(intercept)", number(learner["intercept"]), number(ordinary["intercept"]))
     return table
 
 
 def _manipulation(result: Mapping[str, Any]) -> Table:
     adversary, names = result["adversary"], result["learner"]["feature_names"]
-    table = _table("Most manipulated", "Mean change", "Size in deviations")
+    table = new_table("Most manipulated", "Mean change", "Size in deviations")
     for at in _largest(adversary["manipulation"]):
         values = (adversary["mean_shift"][at], adversary["manipulation"][at])
-        table.add_row(printable(names[at]), *map(_figure, values))
+        table.add_row(printable(names[at]), *map(number, values))
     return table
 
 
 def _largest(values: Any) -> list[int]:
     sizes = np.abs(values)
     return [int(at) for at in np.argsort(-sizes, kind="stable")[:_MOST_FEATURES] if sizes[at] > 0]
-
-
-def _table(first: str, *others: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    table.add_column(first, max_width=34, overflow="ellipsis", no_wrap=True)
-    for title in others:
-        table.add_column(title, justify="right")
-    return table
-
-
-def _figure(value: float, digits: int = 4) -> str:
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
