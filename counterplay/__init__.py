@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from counterplay.client import Client
     from counterplay.comparison import compare
     from counterplay.estimators import GameClassifier, GameRegressor
-    from counterplay.local import Solution, fit, read_table, solve
+    from counterplay.local import Model, Solution, fit, load, read_table, solve
 
 require_own_solvers()
 
@@ -44,6 +44,7 @@ __all__ = [
     "InvalidInput",
     "JobCancelled",
     "LimitExceeded",
+    "Model",
     "NotFound",
     "QueueFull",
     "Solution",
@@ -55,6 +56,7 @@ __all__ = [
     "calibrate",
     "compare",
     "fit",
+    "load",
     "practical_spec",
     "read_table",
     "solve",
@@ -65,11 +67,13 @@ _MODULES = {
     "Client": "client",
     "GameClassifier": "estimators",
     "GameRegressor": "estimators",
+    "Model": "local",
     "Solution": "local",
     "audit": "auditing",
     "calibrate": "calibration",
     "compare": "comparison",
     "fit": "local",
+    "load": "local",
     "read_table": "local",
     "solve": "local",
 }

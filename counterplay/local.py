@@ -18,7 +18,9 @@ from counterplay.inputs import (
 )
 from counterplay.model.attack import attack
 from counterplay.model.copies import written_out
+from counterplay.model.files import read_file, save_model
 from counterplay.model.fitted import Fitted
+from counterplay.model.outline import outline_of
 from counterplay.model.predict import predict
 from counterplay.model.transform import Transform
 from counterplay.notebook import as_result
@@ -42,7 +44,57 @@ if TYPE_CHECKING:
 _LOCAL = "local"
 
 
-class Solution:
+class Model:
+    """A fitted model, as `load` returns it. A row's score is `weights` · features + `intercept`."""
+
+    _table: Table | None = None
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+
+    @property
+    def weights(self) -> Array:
+        return self._fitted.model.weights.copy()
+
+    @property
+    def intercept(self) -> float:
+        return float(self._fitted.model.intercept)
+
+    @property
+    def feature_names(self) -> list[str]:
+        return list(self._fitted.feature_names)
+
+    def predict(self, rows: Any) -> dict[str, Any]:
+        """Scores for a matrix, a list of records, a data frame or a file."""
+        request, table, notices = self._open(PredictRequest, rows, {})
+        return with_warnings(predict(self._fitted, request, table), notices)
+
+    def attack(self, rows: Any, **fields: Any) -> dict[str, Any]:
+        """How the adversary would move `rows`. The keywords are the attack request's fields."""
+        request, table, notices = self._open(AttackRequest, rows, fields)
+        return with_warnings(attack(self._fitted, request, table), notices)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file, which holds no training row; ONNX if `path` ends in .onnx."""
+        save_model(self._fitted, path)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_state(vars(self), _fitted=self._fitted.pack())
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        vars(self).update(from_state(state, "_fitted"))
+        self._fitted = Fitted.unpack(*state["_fitted"])
+
+    def _open(
+        self, model: type[Request], rows: Any, fields: Mapping[str, Any]
+    ) -> tuple[Request, Table | None, list[Notice]]:
+        training = self._table
+        if training is None and isinstance(rows, str | os.PathLike):
+            training = outline_of(self._fitted.encoder)
+        return open_rows(model, rows, fields, training)
+
+
+class Solution(Model):
     """A solved game, as `fit` returns it. `result` is what `solve` returns."""
 
     def __init__(
@@ -50,18 +102,8 @@ class Solution:
     ) -> None:
         self._spec, self._table, notices = open_spec(Spec, spec)
         solved = run_spec(self._spec, self._table, progress)
-        self._fitted = solved.fitted
+        super().__init__(solved.fitted)
         self.result = with_warnings(solved.result, notices)
-
-    def predict(self, rows: Any) -> dict[str, Any]:
-        """Scores for a matrix, a list of records, a data frame or a file."""
-        request, table, notices = open_rows(PredictRequest, rows, {}, self._table)
-        return with_warnings(predict(self._fitted, request, table), notices)
-
-    def attack(self, rows: Any, **fields: Any) -> dict[str, Any]:
-        """How the adversary would move `rows`. The keywords are the attack request's fields."""
-        request, table, notices = open_rows(AttackRequest, rows, fields, self._table)
-        return with_warnings(attack(self._fitted, request, table), notices)
 
     def __repr__(self) -> str:
         return repr(as_result("solve", self.result))
@@ -135,6 +177,11 @@ class Solution:
 def fit(spec: Mapping[str, Any], *, progress: Callable[[Progress], None] | None = None) -> Solution:
     """Solve a game, and keep what it takes to predict, attack and transform afterwards."""
     return Solution(spec, progress)
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Open a model file. It is plain JSON, so loading runs no code."""
+    return Model(read_file(Path(path)))
 
 
 def solve(

@@ -21,8 +21,9 @@ from counterplay.tables.conventions import NumberFormat
 from counterplay.tables.matching import as_number, match_names
 from counterplay.tables.names import pack_names, unpack_names
 from counterplay.tables.packing import require_version
+from counterplay.tables.spelling import MISSING
 from counterplay.tables.table import Table
-from counterplay.tables.wording import counted, listed, quoted
+from counterplay.tables.wording import listed, quoted
 from solvers.arrays import Array, Indices, Matrix
 from solvers.outcome import Notice
 
@@ -98,6 +99,17 @@ class Encoder:
         return (
             NumberFormat() if self.formats is None else self.formats.conventions.format_of(column)
         )
+
+    def gap_codes(self, column: int) -> list[float]:
+        """The numbers that stand for a missing value in a number column."""
+        everywhere = [] if self.formats is None else self.formats.conventions.missing_codes
+        return [*self.missing_codes.get(column, ()), *everywhere]
+
+    def gap_spellings(self, column: int) -> frozenset[str]:
+        """The texts that stand for a missing value in a text column."""
+        formats = self.formats or Formats()
+        declared = (word.strip() for word in formats.conventions.missing_values)
+        return MISSING.union(declared).difference(formats.texts.get(column, ()))
 
     @property
     def percentages(self) -> set[str]:
@@ -257,12 +269,8 @@ class Encoder:
         if not counts.any():
             return []
         flagged = np.isin(present[counts > 0], found[list(self.layout.flagged)]).all()
-        message = (
-            f"{'Flagged and filled' if flagged else 'Filled'} "
-            f"{counted(int(counts.sum()), 'missing value')} with the mean of the "
-            f"training rows: {gaps.describe_gaps(table, present, counts)}."
-        )
-        return [Notice("missing_values", message)]
+        by_name = {table.names[present[at]]: int(counts[at]) for at in np.flatnonzero(counts)}
+        return [gaps.filling_notice(by_name, bool(flagged))]
 
 
 def _numbers(table: Table, index: int, pointer: str) -> Array:

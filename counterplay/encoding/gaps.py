@@ -57,6 +57,17 @@ def describe_gaps(table: Table, columns: Indices, counts: NDArray[np.int64]) -> 
     )
 
 
+def filling_notice(counts: Mapping[str, int], flagged: bool) -> Notice:
+    """`counts` has the gaps of each column that has some."""
+    where = listed((f"{count:,} in {quoted(name)}" for name, count in counts.items()), len(counts))
+    message = (
+        f"{'Flagged and filled' if flagged else 'Filled'} "
+        f"{counted(sum(counts.values()), 'missing value')} with the mean of the "
+        f"training rows: {where}."
+    )
+    return Notice("missing_values", message)
+
+
 def refuse_gaps(table: Table, columns: Indices, rows: Rows, pointer: str) -> None:
     counts = count_gaps(table, columns, rows)
     if not counts.any():

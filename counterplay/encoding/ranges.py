@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from solvers.outcome import Notice
 _SAMPLE_ROWS, _SAMPLE_CELLS = 2_000, 500_000
 _FEWEST_SHIFTED = 3
 _MOST_WIDTHS = 40
+_FEW_CELLS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +57,12 @@ class Ranges:
         """Name the features in which rows of X lie far outside the range."""
         if not X.shape[0]:
             return []
-        least, most = matrix.extremes(X)
-        with np.errstate(over="ignore"):
-            width = self.high - self.low
-            outside = (least < self.low - width) | (most > self.high + width)
-        # A feature that never varied has taught the model nothing.
-        suspects = np.flatnonzero((outside | (least < self._floor(slice(None)))) & (width > 0))
+        is_few = isinstance(X, np.ndarray) and X.size <= _FEW_CELLS
+        least, most = (X.min(axis=0), X.max(axis=0)) if is_few else matrix.extremes(X)
+        low, high = self._beyond_suspicion
+        if not (outside := (least < low) | (most > high)).any():
+            return []
+        suspects = np.flatnonzero(outside)
         block = matrix.by_column(X, suspects)
         found, total = [], 0
         for at, feature in enumerate(suspects.tolist()):
@@ -77,6 +79,14 @@ class Ranges:
             f"{listed(found, total)}. Check their units, and leave unknown values blank."
         )
         return [Notice("out_of_range", message)]
+
+    @cached_property
+    def _beyond_suspicion(self) -> tuple[Array, Array]:
+        with np.errstate(over="ignore"):
+            width = self.high - self.low
+            low, high = np.maximum(self.low - width, self._floor(slice(None))), self.high + width
+        # A feature that never varied has taught the model nothing.
+        return np.where(width > 0, low, -np.inf), np.where(width > 0, high, np.inf)
 
     def _floor(self, features: slice | int) -> Any:
         """Amounts of one order of size can be far too small, as in thousands, and yet be near."""

@@ -1,9 +1,10 @@
 """What both estimators share: their parameters, the spec that these stand for, and the attack."""
 
+import os
 import warnings
 from argparse import ArgumentTypeError
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from counterplay.encoding.encoder import Encoder
 from counterplay.errors import CounterplayWarning, InvalidInput
 from counterplay.estimators import frames
 from counterplay.inputs import is_frame
 from counterplay.local import open_rows, open_spec
 from counterplay.model.attack import respond_to_rows
+from counterplay.model.files import save_model
 from counterplay.model.fitted import Fitted
 from counterplay.model.new_rows import NewRows, read_new_rows
 from counterplay.model.records import Records
@@ -90,6 +93,19 @@ class GameEstimator(BaseEstimator):  # type: ignore[misc]
             unmoved = response.unmoved_rows(0, len(moved))
             return frames.records_frame(X, Records(self._fitted, rows.table), unmoved, moved)
         return frames.moved_frame(X, moved, self._fitted)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file for `counterplay.load`; ONNX if `path` ends in .onnx."""
+        save_model(self._portable(), path)
+
+    def _portable(self) -> Fitted:
+        """With the means that this estimator fills a frame's gaps with."""
+        check_is_fitted(self)
+        fitted, means = self._fitted, getattr(self, "_means", None)
+        if fitted.encoder is not None or means is None:
+            return fitted
+        encoder = replace(Encoder.for_features(fitted.feature_names), means=means, missing="mean")
+        return replace(fitted, encoder=encoder)
 
     def _training_rows(
         self, X: Any, y: Any, sample_weight: Any, **checks: Any

@@ -3,6 +3,7 @@
 import numpy as np
 
 from counterplay.encoding.layout import FeatureGroup
+from counterplay.encoding.ranges import Ranges
 from counterplay.errors import InvalidInput
 from counterplay.games.sources import Source
 from counterplay.specs.fields import pointer_to, show
@@ -25,11 +26,10 @@ def build_moves(adversary: Adversary, source: Source) -> Moves | None:
                 detail = f"{show(group.column)} holds categories, which have no up or down."
                 raise InvalidInput.at(pointer, f"{detail} Remove it here, or make it immutable.")
         moves.one_way[features.start : features.stop] = 1 if way == "up" else -1
-    return moves if adversary.moves == "free" else _valid(moves, source, groups)
+    return moves if adversary.moves == "free" else made_valid(moves, source.ranges, groups)
 
 
-def _valid(moves: Moves, source: Source, groups: list[FeatureGroup]) -> Moves:
-    ranges = source.ranges
+def made_valid(moves: Moves, ranges: Ranges, groups: list[FeatureGroup]) -> Moves:
     flags, gap_flags = ranges.two_valued.copy(), moves.gap_flags
     low, high = (np.array(each, np.float64) for each in (ranges.low, ranges.high))
     for before, group in zip([*groups[:1], *groups], groups, strict=False):

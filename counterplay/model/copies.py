@@ -1,11 +1,14 @@
 """Fitted models of ours and of scikit-learn's, written out as a request's `model`."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from counterplay.errors import InvalidInput
+from counterplay.model.files import from_document, is_document, read_file
 from counterplay.model.fitted import Fitted
 from counterplay.specs.bulk import is_sparse
 from counterplay.specs.fields import plain
@@ -15,12 +18,23 @@ _WITH_A_LINK = ("PoissonRegressor", "GammaRegressor", "TweedieRegressor")
 
 
 def written_out(model: Any) -> Any:
-    """A `Solution` or an estimator as plain fields. Anything else stays, for the parser."""
+    """A `Model`, a model file or an estimator as plain fields. The rest stays, for the parser."""
+    if isinstance(model, os.PathLike):
+        return _of_file(lambda: read_file(Path(model)))
+    if is_document(model):
+        return _of_file(lambda: from_document(model))
     if isinstance(fitted := getattr(model, "_fitted", None), Fitted):
         return copy_of(fitted)
     if isinstance(model, Mapping) or not hasattr(model, "fit"):
         return model
     return _of_estimator(model)
+
+
+def _of_file(read: Callable[[], Fitted]) -> dict[str, Any]:
+    try:
+        return copy_of(read())
+    except InvalidInput as error:
+        raise error.moved("", "/model") from None
 
 
 def copy_of(fitted: Fitted) -> dict[str, Any]:

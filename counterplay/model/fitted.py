@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,8 +49,11 @@ class Fitted:
     def range_notices(self, X: Matrix) -> list[Notice]:
         if self.ranges is None:
             return []
-        percentages = () if self.encoder is None else self.encoder.percentages
-        return self.ranges.notices(X, self.feature_names, percentages)
+        return self.ranges.notices(X, self.feature_names, self._percentages)
+
+    @cached_property
+    def _percentages(self) -> set[str]:
+        return set() if self.encoder is None else self.encoder.percentages
 
     def pack(self) -> Packed:
         model = self.model

@@ -55,6 +55,14 @@ def test_a_pickle_answers_as_it_did_and_is_saved_again_as_plain_values(name, sto
     assert_same(cases.answers(name, pickle.loads(again)), expected["pickles"][name])
 
 
+@pytest.mark.parametrize("name", cases.SPECS)
+def test_an_old_model_becomes_a_model_file(name, stored, tmp_path):
+    old = load(stored, name)
+    old.save(tmp_path / "model.json")
+    rows = old.transform(limit=3)
+    assert counterplay.load(tmp_path / "model.json").predict(rows) == old.predict(rows)
+
+
 def test_other_ways_to_pickle_open_too(stored, expected):
     old = expected["pickles"]
     assert_same(cases.answers("table", load(stored, "protocol_0")), old["table"])
