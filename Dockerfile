@@ -11,7 +11,7 @@ COPY pyproject.toml README.md ./
 COPY solvers solvers
 COPY app app
 COPY counterplay counterplay
-RUN /opt/counterplay/bin/pip install ".[cluster]"
+RUN /opt/counterplay/bin/pip install ".[cluster,onnx]"
 
 
 FROM python:3.11-slim-bookworm

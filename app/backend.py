@@ -11,6 +11,7 @@ from app.storage.blobs import open_blobs, remove_unused_files, require_room
 from app.storage.database import Database
 from app.storage.dataset_store import DatasetStore
 from app.storage.job_store import JobStore
+from app.storage.model_store import ModelStore
 from app.storage.queue import Queue
 from counterplay.errors import Unavailable
 
@@ -40,6 +41,7 @@ class Backend:
             self.workspace = Workspace(settings, installation, blobs)
             self.jobs = JobStore(self.database, blobs, settings.max_queued_jobs)
             self.datasets = DatasetStore(self.database, blobs)
+            self.models = ModelStore(self.database, blobs)
             self.queue = Queue(self.database, settings.lease_seconds)
             if self.alone:
                 self.queue.recover_all()

@@ -10,7 +10,7 @@ from fastapi_offline import FastAPIOffline
 from app import logs
 from app.backend import Backend
 from app.console import routes as console_routes
-from app.routes import answers, datasets, health, jobs
+from app.routes import answers, datasets, health, jobs, models
 from app.service import Service
 from app.settings import load_settings
 from app.web.access import Gate
@@ -54,7 +54,7 @@ def create_app(open_backend: Callable[[], Backend] = _backend_from_environment) 
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    for routes in (jobs, answers, datasets, health, console_routes):
+    for routes in (jobs, answers, models, datasets, health, console_routes):
         app.include_router(routes.router)
     app.add_middleware(RequestMiddleware)
     add_error_handlers(app)

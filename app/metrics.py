@@ -42,6 +42,61 @@ REQUEST_SECONDS = Histogram(
     registry=_PROCESS,
 )
 
+PREDICTIONS = Counter(
+    "counterplay_predictions",
+    "Requests to predict, by where they were worked out.",
+    ["path"],
+    registry=_PROCESS,
+)
+
+
+class ModelMetrics:
+    """Anyone may read them, so a model appears under its id, which only its owner can look up."""
+
+    OTHERS = "other"
+    _OUTCOMES = ("answered", "warned", "refused")
+
+    def __init__(self, registry: CollectorRegistry, most: int) -> None:
+        self._most = most
+        self._shown: set[str] = set()
+        self._requests = Counter(
+            "counterplay_model_requests",
+            "Requests to predict with a named model.",
+            ["model", "outcome"],
+            registry=registry,
+        )
+        self._rows = Counter(
+            "counterplay_model_rows", "Rows that it scored.", ["model"], registry=registry
+        )
+        self._seconds = Histogram(
+            "counterplay_model_seconds",
+            "Time that it took to answer.",
+            ["model"],
+            buckets=(0.00025, 0.001, 0.005, 0.025, 0.1, 1, 10),
+            registry=registry,
+        )
+
+    def observe(self, id: str, outcome: str, rows: int, seconds: float) -> None:
+        if id not in self._shown and len(self._shown) < self._most:
+            self._shown.add(id)
+            for each in self._OUTCOMES:
+                self._requests.labels(id, each)
+        label = id if id in self._shown else self.OTHERS
+        self._requests.labels(label, outcome).inc()
+        self._rows.labels(label).inc(rows)
+        self._seconds.labels(label).observe(seconds)
+
+    def forget(self, id: str) -> None:
+        if id in self._shown:
+            self._shown.remove(id)
+            self._rows.remove(id)
+            self._seconds.remove(id)
+            for outcome in self._OUTCOMES:
+                self._requests.remove(id, outcome)
+
+
+MODELS = ModelMetrics(_PROCESS, most=100)
+
 RETRY_REASONS = ("worker_died", "lease_expired", "restart", "shutdown", "storage_unavailable")
 for _reason in RETRY_REASONS:
     RETRIES.labels(_reason)

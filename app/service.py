@@ -18,6 +18,7 @@ from app.jobs.runner import Runner
 from app.jobs.watcher import Watcher
 from app.processes.child import start_template
 from app.processes.pool import Pool, in_thread
+from app.serving.models import Models
 from app.tasks.jobs import warm_up_checks
 from counterplay.errors import CounterplayError, Unavailable
 
@@ -36,6 +37,7 @@ class Service:
         # Apart from the helpers, because a download keeps its child while a slow client reads.
         self.downloads = Pool(backend.workspace)
         self._threads = ThreadPoolExecutor(_THREADS, "request")
+        self.models = Models(backend, self.call)
         backend.queue.on_end = self.watcher.notify
 
     async def call(self, function: Callable[..., T], *args: Any, seconds: float = 60) -> T:
@@ -53,6 +55,7 @@ class Service:
         self.runner.start()
         janitor.start()
         chores = [asyncio.create_task(self._warm_up_helper())]
+        chores.append(asyncio.create_task(self.models.tend()))
         if not self.backend.alone:
             unfinished = partial(self.call, self.backend.jobs.unfinished_among)
             chores.append(asyncio.create_task(self.watcher.poll(unfinished)))

@@ -48,9 +48,11 @@ class Settings(BaseSettings):
     workers: PositiveInt = Field(default_factory=lambda: max(2, min(usable_cores(), 4)))
     threads: PositiveInt | None = None
     helpers: PositiveInt = 4
+    model_cache_bytes: ByteSize = ByteSize(128 * MIB)
     lease_seconds: PositiveFloat = 30
 
     api_keys: CommaSeparated = Field((), repr=False)
+    predict_keys: CommaSeparated = Field((), repr=False)
     allow_anonymous: bool = False
     allowed_hosts: CommaSeparated = ()
 
@@ -78,7 +80,7 @@ class Settings(BaseSettings):
     log_format: Literal["auto", "json", "text"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
-    @field_validator("api_keys", "allowed_hosts", mode="before")
+    @field_validator("api_keys", "predict_keys", "allowed_hosts", mode="before")
     @classmethod
     def _split(cls, value: Any) -> Any:
         if not isinstance(value, str):
@@ -101,6 +103,26 @@ class Settings(BaseSettings):
                 "COUNTERPLAY_BLOB_URL to storage that every process can reach"
             )
         return self
+
+    @model_validator(mode="after")
+    def _predict_keys_have_owners(self) -> Self:
+        self.full_keys_by_predict_key()
+        return self
+
+    def full_keys_by_predict_key(self) -> dict[str, str]:
+        """An entry is KEY:FULL_KEY, or just KEY where there is one full key."""
+        found: dict[str, str] = {}
+        for place, entry in enumerate(self.predict_keys, 1):
+            pairs = [(entry.removesuffix(f":{full}"), full) for full in self.api_keys]
+            if ":" in entry or len(pairs) != 1:
+                pairs = [pair for pair in pairs if pair[0] not in ("", entry)]
+            if len(pairs) != 1 or pairs[0][0] in (*self.api_keys, *found):
+                raise ValueError(
+                    f"entry {place} of COUNTERPLAY_PREDICT_KEYS must be a new key, a colon, and "
+                    "the one of COUNTERPLAY_API_KEYS whose models it may use"
+                )
+            found.update(pairs)
+        return found
 
     @property
     def scratch_dir(self) -> Path:

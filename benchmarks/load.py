@@ -1,13 +1,15 @@
 """Latency and throughput of a server that this script starts on loopback.
 
     python -m benchmarks.load [--jobs 10000] [--clients 50] [--runner cluster] [--data FILE]
+    python -m benchmarks.load --predictions
 
-First one client, with 500 x 57 rows; then many clients, with small jobs. Times include reading
-the whole answer, and exclude encoding and decoding its JSON.
+First one client's predictions beside /healthz, and its jobs of 500 x 57 rows; then many clients,
+with small jobs. Times include reading the whole answer, and exclude encoding and decoding its JSON.
 """
 
 import argparse
 import json
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -16,11 +18,14 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.support.applicants import applicants, records_of
 from tests.support.cluster import deployed
 from tests.support.games import game, table
 
 WAIT = {"Prefer": "wait=60"}
 ROUNDS = 10
+HELPERS = 4
+CHEATS = {"target": "good", "prior": {"type": "point", "value": 0.01}}
 
 
 def request(connection: HTTPConnection, method: str, path: str, body=None, headers=None):
@@ -46,6 +51,64 @@ def time_jobs(port: int, body: bytes, count: int, poll: bool = False) -> list[fl
 
 def percentiles(times: list[float]) -> str:
     return "p50 {:.1f} ms, p99 {:.1f} ms".format(*np.percentile(times, [50, 99]))
+
+
+def time_in_turns(port: int, requests: dict[str, tuple], rounds: int = 2000) -> None:
+    """The first request is the yardstick. They take turns, so a noisy moment costs all alike."""
+    times: dict[str, list[float]] = {name: [] for name in requests}
+    with closing(HTTPConnection("127.0.0.1", port, timeout=90)) as connection:
+        for _ in range(rounds + 50):
+            for name, arguments in requests.items():
+                began = time.perf_counter()
+                reply, answer = request(connection, *arguments)
+                times[name].append(1000 * (time.perf_counter() - began))
+                if reply.status != 200:
+                    raise SystemExit(f"{name}: {reply.status} {answer[:500]!r}")
+    medians = {name: np.median(each[50:]) for name, each in times.items()}
+    for name, median in medians.items():
+        ratio, tail = median / medians["/healthz"], np.percentile(times[name][50:], 99)
+        print(f"  {name:38}p50 {median:.2f} ms, p99 {tail:.2f} ms, {ratio:.2f} x /healthz")
+
+
+def predictions(api) -> None:
+    def post(path: str, body: dict) -> tuple:
+        return "POST", path, json.dumps(body).encode()
+
+    frame = applicants().drop(columns="worth")
+    data = {"dataset": api.upload(frame.to_csv(index=False).encode())["id"], "label": "outcome"}
+    loans = api.solve(game(learner={"loss": "logistic"}) | {"data": data, "adversary": CHEATS})
+    api.client.post("/v1/models/loans/versions", json={"job": loans["id"]}).raise_for_status()
+    job, named = f"/v1/jobs/{api.solve(game(500, 57))['id']}/predict", "/v1/models/loans/predict"
+    record = records_of(frame.drop(columns="outcome"))[1]
+    requests = {
+        "/healthz": ("GET", "/healthz"),
+        "job, a row of 57 numbers": post(job, {"X": table(1, 57)[0].tolist()}),
+        "model, a record with a category": post(named, {"records": [record]}),
+        "model, a record with a gap": post(named, {"records": [record | {"debt": None}]}),
+    }
+    print("One client's predictions")
+    time_in_turns(api.port, requests)
+    unusual = post(named, {"records": [record | {"housing": "tent"}]})
+    time_in_turns(
+        api.port, {"/healthz": requests["/healthz"], "model, an unseen category": unusual}, 200
+    )
+
+    print("The same, while large batches keep every helper busy")
+    batch, done = post(job, {"X": table(20_000, 57)[0].tolist()}), threading.Event()
+
+    def keep_busy() -> None:
+        with closing(HTTPConnection("127.0.0.1", api.port, timeout=90)) as connection:
+            while not done.is_set():
+                request(connection, *batch)
+
+    with ThreadPoolExecutor(2 * HELPERS) as threads:
+        busy = [threads.submit(keep_busy) for _ in range(2 * HELPERS)]
+        try:
+            time_in_turns(api.port, requests, 500)
+        finally:
+            done.set()
+    for each in busy:
+        each.result()
 
 
 def one_client(api, data: Path | None) -> None:
@@ -92,8 +155,12 @@ def main() -> None:
     parser.add_argument("--runner", choices=["embedded", "cluster"], default="embedded")
     parser.add_argument("--poll", action="store_true", help="many clients submit, then long poll")
     parser.add_argument("--data", type=Path, help="numbers with commas, the label last: Spambase")
+    parser.add_argument("--predictions", action="store_true", help="time nothing but these")
     args = parser.parse_args()
-    with deployed(args.runner) as deployment:
+    with deployed(args.runner, helpers=HELPERS) as deployment:
+        predictions(deployment.api)
+        if args.predictions:
+            return
         one_client(deployment.api, args.data)
         many_clients(deployment, args.jobs, args.clients, args.poll)
 

@@ -5,14 +5,13 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Request, Response
 
 from app.routes.job_schemas import AnyResult
-from app.storage.dataset_store import NoSuchDataset
+from app.routes.model_use import FILE_ANSWER, ask, file_response
 from app.tasks import answers as tasks
 from app.tasks.kind import FigureFormat
 from app.web.openapi import json_body, problems
-from app.web.receiving import receive_json
 from app.web.requests import Id, context
 from app.web.responses import part_response, stream_response
-from counterplay.errors import InvalidInput
+from counterplay.model.files import FileFormat
 from counterplay.specs.requests import AttackRequest, PredictRequest, TransformQuery
 from counterplay.specs.results import AttackResult, Prediction, TransformPage
 
@@ -112,15 +111,19 @@ async def attack(request: Request, id: Id) -> Response:
     return await _answer_rows(request, id, "attack")
 
 
-async def _answer_rows(request: Request, id: str, question: str) -> Response:
+@router.get(
+    "/file",
+    summary="Download the model file",
+    response_class=Response,
+    responses=FILE_ANSWER | problems(409),
+)
+async def get_file(request: Request, id: Id, format: FileFormat = "json") -> Response:
     service, owner = context(request)
     _, (model,) = await service.call(service.backend.jobs.parts, owner, id, "model")
-    async with receive_json(request) as body:
-        answer = await service.helpers.run(tasks.answer_rows, question, model, body, None)
-        if isinstance(answer, str):
-            try:
-                table = await service.call(service.backend.datasets.part, owner, answer, "table")
-            except NoSuchDataset as error:
-                raise InvalidInput.at("/dataset", error.detail) from None
-            answer = await service.helpers.run(tasks.answer_rows, question, model, body, table)
-    return Response(answer, media_type=_MEDIA_TYPES["json"])
+    return await file_response(service, model, format, f"model-{id}")
+
+
+async def _answer_rows(request: Request, id: str, question: str) -> Response:
+    service, owner = context(request)
+    answer = await ask(request, question, await service.models.cache.of_job(owner, id))
+    return Response(answer.content, media_type=_MEDIA_TYPES["json"])

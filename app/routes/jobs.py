@@ -151,6 +151,7 @@ async def delete_job(request: Request, id: Id) -> None:
     """Stops the work, and removes the job with all that it stored."""
     service, owner = context(request)
     await service.call(service.backend.jobs.delete, owner, id)
+    service.models.cache.forget_job(owner, id)
     service.watcher.notify(id)
     await service.call(service.backend.datasets.purge)
 

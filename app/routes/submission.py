@@ -7,10 +7,12 @@ from app.service import Service
 from app.storage.dataset_store import NoSuchDataset
 from app.storage.drafts import Draft
 from app.storage.job_store import Idempotency
+from app.storage.model_store import NoSuchVersion
 from app.storage.parts import Part, discard
 from app.tasks.bodies import Body
 from app.tasks.jobs import check_draft, copy_model, draft_job
 from counterplay.errors import Conflict, CounterplayError, InvalidInput, NotFound, Unavailable
+from counterplay.specs.live import LiveModel
 
 
 async def submit(
@@ -45,7 +47,7 @@ class _Submission:
         if not small:
             return None
         draft = draft_job(backend.workspace, kind, body)
-        if draft.spec.blob or draft.model_job:
+        if draft.spec.blob or draft.model:
             return draft
         if not draft.checked:
             tables = self._tables(draft)
@@ -57,9 +59,9 @@ class _Submission:
     async def finish_large(self, draft: Draft) -> dict[str, Any] | str:
         service, blobs = self._service, self._service.backend.workspace.blobs
         try:
-            if draft.model_job:
-                model = await service.call(self._model, draft.model_job)
-                without, draft = draft, await service.helpers.run(copy_model, draft, model)
+            if draft.model:
+                model = await service.call(self._model, draft.model)
+                without, draft = draft, await service.helpers.run(copy_model, draft, *model)
                 await service.call(discard, blobs, without.spec)
             if not draft.checked:
                 tables = await service.call(self._tables, draft)
@@ -74,12 +76,19 @@ class _Submission:
             await service.call(discard, blobs, draft.spec)
         return outcome
 
-    def _model(self, job: str) -> Part:
+    def _model(self, given: LiveModel) -> tuple[Part, str]:
+        """The stored model, and what to call it."""
+        backend = self._service.backend
         try:
-            model: Part = self._service.backend.jobs.parts(self._owner, job, "model")[1][0]
+            if given.job is not None:
+                return backend.jobs.parts(self._owner, given.job, "model")[1][0], given.job
+            version = backend.models.find(self._owner, str(given.name), given.version)
+            return backend.models.part(version), f"{version.name}@{version.number}"
+        except NoSuchVersion as error:
+            raise InvalidInput.at("/model/version", error.detail) from None
         except (NotFound, Conflict) as error:
-            raise InvalidInput.at("/model/job", error.detail) from None
-        return model
+            field = "name" if given.job is None else "job"
+            raise InvalidInput.at(f"/model/{field}", error.detail) from None
 
     def _tables(self, draft: Draft) -> dict[str, Part]:
         tables = {}

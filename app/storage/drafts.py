@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from app.storage.parts import Part
+from counterplay.specs.live import LiveModel
 
 
 @dataclass(frozen=True)
@@ -17,4 +18,4 @@ class Draft:
     summary: dict[str, Any]
     checked: bool = True
     sparse: bool = False  # whether it holds sparse rows, whose bytes say nothing of their cost
-    model_job: str | None = None  # the job whose model has yet to be copied into the request
+    model: LiveModel | None = None  # a job or a name whose weights the request has yet to be given

@@ -73,10 +73,45 @@ further_tables = sa.Table(
     sa.Index("further_tables_by_dataset", "dataset_id"),
 )
 
+models = sa.Table(
+    "models",
+    metadata,
+    sa.Column("id", _ID, primary_key=True),
+    sa.Column("owner", sa.String(64), nullable=False),
+    sa.Column("name", sa.String(64), nullable=False),
+    # Numbers of versions: the last one added, the one that answers, and the one that did before.
+    sa.Column("latest", sa.Integer, nullable=False),
+    sa.Column("live", sa.Integer),
+    sa.Column("previous", sa.Integer),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("promoted_at", sa.Double),
+    sa.Index("models_by_name", "owner", "name", unique=True),
+)
+
+model_versions = sa.Table(
+    "model_versions",
+    metadata,
+    sa.Column("id", _ID, primary_key=True),
+    sa.Column(
+        "model_id", _ID, sa.ForeignKey("models.id", name="model_versions_model"), nullable=False
+    ),
+    sa.Column("number", sa.Integer, nullable=False),
+    sa.Column("summary", sa.JSON, nullable=False),
+    sa.Column("idempotency_key", sa.String(255)),
+    sa.Column("fingerprint", sa.String(64)),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("requests", sa.BigInteger, nullable=False),
+    sa.Column("warned", sa.BigInteger, nullable=False),
+    sa.Column("refused", sa.BigInteger, nullable=False),
+    sa.Column("rows", sa.BigInteger, nullable=False),
+    sa.Column("used_at", sa.Double),
+    sa.Index("model_versions_by_number", "model_id", "number", unique=True),
+)
+
 parts = sa.Table(
     "parts",
     metadata,
-    sa.Column("holder", _ID, primary_key=True),  # a job or a dataset
+    sa.Column("holder", _ID, primary_key=True),  # a job, a dataset or a model's version
     sa.Column("name", sa.String(32), primary_key=True),
     sa.Column("size", sa.BigInteger, nullable=False),
     sa.Column("blob", _ID),

@@ -1,6 +1,7 @@
 """Questions to a job. Each is a task for a child process, and returns bytes ready to send."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import orjson
@@ -25,15 +26,29 @@ _QUESTIONS: dict[str, tuple[Any, Callable[..., dict[str, Any]]]] = {
 }
 
 
+@dataclass(frozen=True)
+class Answer:
+    """To a prediction or an attack."""
+
+    content: bytes
+    rows: int
+    warned: bool
+
+    @classmethod
+    def of(cls, answer: dict[str, Any]) -> "Answer":
+        rows = len(answer["scores"]) if "scores" in answer else answer["total_rows"]
+        return cls(to_json(answer), rows, bool(answer["warnings"]))
+
+
 def answer_rows(
     workspace: Workspace, question: str, model: Part, body: Body, table: Part | None
-) -> bytes | str:
+) -> Answer | str:
     """The answer, or the id of the dataset whose table is needed for it."""
     request_model, answer = _QUESTIONS[question]
     request = parse_body(request_model, body, workspace.settings)
     if request.dataset is not None and table is None:
         return str(request.dataset)
-    return to_json(answer(_fitted(workspace, model), request, load_table(workspace, table)))
+    return Answer.of(answer(_fitted(workspace, model), request, load_table(workspace, table)))
 
 
 def transform_page(workspace: Workspace, *args: Any) -> bytes:

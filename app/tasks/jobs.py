@@ -40,23 +40,24 @@ def draft_job(workspace: Workspace, kind_name: str, body: Body) -> Draft:
     # A few bytes of CSR can stand for millions of features, so its size says nothing of its cost.
     sparse = any(is_sparse(each.X) for each in tables_in(request).values())
     datasets = dataset_ids(request)
-    model_job = request.model.job if isinstance(request, LiveSpec) and request.model else None
-    checked = not (datasets or sparse or model_job)
+    model = request.model if isinstance(request, LiveSpec) else None
+    stored = model if model and model.weights is None else None
+    checked = not (datasets or sparse or stored)
     if checked:
         kind.check(request, {}, workspace.settings)
     spec = Part.of_packed(workspace.blobs, pack(request))
     prior = request.adversary.prior
     summary = {"method": request.solver.method, "prior": prior and prior.type}
     time_limit = kind.time_limit(request)
-    return Draft(kind_name, spec, datasets, time_limit, summary, checked, sparse, model_job)
+    return Draft(kind_name, spec, datasets, time_limit, summary, checked, sparse, stored)
 
 
-def copy_model(workspace: Workspace, draft: Draft, model: Part) -> Draft:
-    """A new draft with the weights in place of their job, which may then be deleted."""
+def copy_model(workspace: Workspace, draft: Draft, model: Part, origin: str) -> Draft:
+    """A new draft with the weights in place of their origin, which may then be deleted."""
     fields = copy_of(Fitted.unpack(*model.unpack(workspace.blobs)))
-    copy = parse(LiveModel, fields | {"copied_from": draft.model_job})
+    copy = parse(LiveModel, fields | {"copied_from": origin})
     request = load_request(workspace, draft.kind, draft.spec).model_copy(update={"model": copy})
-    return replace(draft, spec=Part.of_packed(workspace.blobs, pack(request)), model_job=None)
+    return replace(draft, spec=Part.of_packed(workspace.blobs, pack(request)), model=None)
 
 
 def check_draft(workspace: Workspace, draft: Draft, tables: dict[str, Part]) -> None:

@@ -2,6 +2,8 @@
 
 import hashlib
 import hmac
+import re
+from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from urllib.parse import urlsplit
 
@@ -18,6 +20,15 @@ _NOT_LOOPBACK = (
     "Without API keys the server answers on a loopback address only. Set COUNTERPLAY_API_KEYS, or "
     "let anyone who can reach it use it with --allow-anonymous (COUNTERPLAY_ALLOW_ANONYMOUS=true)."
 )
+
+
+_PREDICTING = re.compile(r"/v1/(?:models|jobs)/[^/]+/predict")
+
+
+@dataclass(frozen=True)
+class Caller:
+    owner: str
+    predicts_only: bool = False
 
 
 def owner_of(key: str) -> str:
@@ -40,29 +51,41 @@ def is_loopback(host: str) -> bool:
 class Gate:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._owners = [(_digest(key.encode()), owner_of(key)) for key in settings.api_keys]
+        callers = {key: Caller(owner_of(key)) for key in settings.api_keys}
+        for key, full in settings.full_keys_by_predict_key().items():
+            callers[key] = Caller(callers[full].owner, predicts_only=True)
+        self._callers = [(_digest(key.encode()), caller) for key, caller in callers.items()]
         self._allowed_hosts = {_host_name(host) or host for host in settings.allowed_hosts}
 
-    def admit(self, scope: Scope, headers: Headers) -> str | None:
-        """The owner on whose behalf the request acts; None outside /v1. Raises if it is refused."""
+    def admit(self, scope: Scope, headers: Headers) -> Caller | None:
+        """On whose behalf the request acts; None outside /v1. Raises if it is refused."""
         path = scope["path"].removeprefix(scope.get("root_path", ""))
         is_api = path == "/v1" or path.startswith("/v1/")
-        if self._owners:
-            return self._owner(headers) if is_api else None
+        if self._callers:
+            return self._permitted(scope["method"], path, headers) if is_api else None
         # Probes and scrapers come by whatever name their network has, and learn nothing private.
         if path not in PROBES:
             self._check_host(scope, headers)
         if is_api:
             _check_origin(headers)
-        return ANONYMOUS if is_api else None
+        return Caller(ANONYMOUS) if is_api else None
 
-    def _owner(self, headers: Headers) -> str:
+    def _permitted(self, method: str, path: str, headers: Headers) -> Caller:
+        caller = self._caller(headers)
+        if caller.predicts_only and not (method == "POST" and _PREDICTING.fullmatch(path)):
+            raise Forbidden(
+                "This key can only predict, on rows that are sent in the request. Use a full key.",
+                "predict_only",
+            )
+        return caller
+
+    def _caller(self, headers: Headers) -> Caller:
         scheme, _, key = headers.get("authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             raise Unauthorized("Send your API key in the header `Authorization: Bearer KEY`.")
         # Digests have one length, and every key is tried, so the time taken tells nothing.
         given = _digest(key.strip(" ").encode("latin-1"))
-        matches = [owner for known, owner in self._owners if hmac.compare_digest(known, given)]
+        matches = [each for known, each in self._callers if hmac.compare_digest(known, given)]
         if not matches:
             raise Unauthorized("This API key is not one of the server's.")
         return matches[0]

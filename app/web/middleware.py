@@ -41,7 +41,7 @@ class RequestMiddleware:
             await send(message)
 
         try:
-            scope["counterplay.owner"] = scope["app"].state.gate.admit(scope, headers)
+            scope["counterplay.caller"] = scope["app"].state.gate.admit(scope, headers)
             await self._app(scope, receive, send_marked)
         except ClientDisconnect:
             pass

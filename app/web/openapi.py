@@ -12,9 +12,9 @@ _SCHEMAS = "#/components/schemas/"
 _MEANINGS = {
     400: "The body's framing or compression is broken.",
     401: "The server has API keys, and the request has none of them.",
-    403: "The server has no API keys, and the request comes from a foreign host or page.",
-    404: "There is nothing with this id under this key.",
-    409: "The job has no result, or not of this kind.",
+    403: "The key can only predict, or a server without keys is called from elsewhere.",
+    404: "There is nothing with this id or name under this key.",
+    409: "The job has no result, or not of this kind; or no version is live.",
     413: "A limit is exceeded. The detail names its setting.",
     422: "The input has to be changed. `errors` points at each field.",
     429: "Too many of this key's jobs are waiting. See `Retry-After`.",

@@ -6,6 +6,7 @@ from fastapi import Path, Query, Request
 
 from app.service import Service
 from app.storage.ids import ID_PATTERN
+from app.web.access import Caller
 
 Id = Annotated[str, Path()]
 Cursor = Annotated[
@@ -14,9 +15,13 @@ Cursor = Annotated[
 PageSize = Annotated[int, Query(ge=1, le=1000)]
 
 
+def caller(request: Request) -> Caller:
+    admitted: Caller | None = request.scope["counterplay.caller"]
+    if admitted is None:
+        raise RuntimeError("This route is outside /v1, so its key was not checked.")
+    return admitted
+
+
 def context(request: Request) -> tuple[Service, str]:
     """The service, and the owner that the request's key stands for."""
-    owner = request.scope["counterplay.owner"]
-    if owner is None:
-        raise RuntimeError("This route is outside /v1, so its key was not checked.")
-    return request.app.state.service, owner
+    return request.app.state.service, caller(request).owner

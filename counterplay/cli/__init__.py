@@ -13,7 +13,7 @@ from counterplay.cli import service
 from counterplay.errors import CounterplayError, InvalidInput
 from counterplay.summaries import printable as printable
 
-COMMANDS = ("solve", "compare", "audit", "calibrate", "paper")
+COMMANDS = ("solve", "predict", "compare", "audit", "calibrate", "paper")
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2

@@ -175,12 +175,16 @@ def add_game_flags(parser: ArgumentParser, without: tuple[str, ...] = ()) -> Non
         metavar="NAME=VALUE",
         help="a method's own option, such as step=0.1; may be repeated",
     )
-    group = parser.add_argument_group("reading the table (detected unless given)")
-    for flag, (text, settings) in _READING.items():
-        group.add_argument(flag, help=text, **settings)
+    add_reading_flags(parser)
     group = parser.add_argument_group("service")
     group.add_argument("--server", metavar="URL", help="run on this service, not in this process")
     group.add_argument("--api-key", metavar="KEY", help="default: $COUNTERPLAY_API_KEY")
+
+
+def add_reading_flags(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the table (detected unless given)")
+    for flag, (text, settings) in _READING.items():
+        group.add_argument(flag, help=text, **settings)
 
 
 def _attribute(flag: str) -> str:

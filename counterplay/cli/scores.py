@@ -3,6 +3,7 @@
 import csv
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ from typing import Any
 from counterplay.cli import printable
 from counterplay.cli.flags import with_flags
 from counterplay.errors import InvalidInput
-from counterplay.local import with_warnings
+from counterplay.local import Model, with_warnings
+from counterplay.model.outline import outline_of
 from counterplay.model.transform import as_spreadsheet_text
 from counterplay.specs.parsing import parse
 from counterplay.tables.description import about_reading
@@ -27,7 +29,8 @@ class Scoring:
     path: Path
     file: NewFile
     kept: dict[str, list[str]]
-    output: Path
+    output: Path | None  # None for standard output
+    prefix: str = ""  # of its warnings
 
     @classmethod
     def of(
@@ -44,13 +47,31 @@ class Scoring:
             file = read_new_file(path, training, reading)
         except InvalidInput as error:
             raise InvalidInput.at("--predict", error.errors[0].detail) from None
+        return cls(path, file, _kept_columns(path, file, keep), output, "--predict: ")
+
+    @classmethod
+    def as_told(
+        cls,
+        path: Path,
+        output: Path | None,
+        model: Model,
+        reading: Mapping[str, Any],
+        keep: Sequence[str | int],
+    ) -> "Scoring":
+        """`reading` holds options for this very file."""
+        if reading:
+            options = {**reading, "new_rows": True}
+            table, description = read_table(path, path.name, parse(ReadOptions, options))
+            file = NewFile(table, description.warnings, options)
+        else:
+            file = read_new_file(path, outline_of(model._fitted.encoder), {})
         return cls(path, file, _kept_columns(path, file, keep), output)
 
     def save(self, prediction: dict[str, Any]) -> None:
         _write(prediction, self.kept, self.output)
         for warning in with_warnings(prediction, about_reading(self.file.notices))["warnings"]:
             message = printable(with_flags(warning["message"]))
-            print(f"counterplay: warning: --predict: {message}", file=sys.stderr)
+            print(f"counterplay: warning: {self.prefix}{message}", file=sys.stderr)
 
 
 def _kept_columns(path: Path, new: NewFile, keys: Sequence[str | int]) -> dict[str, list[str]]:
@@ -59,7 +80,7 @@ def _kept_columns(path: Path, new: NewFile, keys: Sequence[str | int]) -> dict[s
         return {}
     indices = [new.table.find(key, "--keep") for key in keys]
     names = [new.table.names[index] for index in indices]
-    options = ReadOptions(**new.options, text_columns=names, keep_case=True)
+    options = parse(ReadOptions, new.options | {"text_columns": names, "keep_case": True})
     table = with_empty_rows(read_table(path, path.name, options)[0])
     return {
         name: [cell or "" for cell in table.text(index).tolist()]
@@ -67,7 +88,7 @@ def _kept_columns(path: Path, new: NewFile, keys: Sequence[str | int]) -> dict[s
     }
 
 
-def _write(prediction: Mapping[str, Any], kept: Mapping[str, list[str]], path: Path) -> None:
+def _write(prediction: Mapping[str, Any], kept: Mapping[str, list[str]], path: Path | None) -> None:
     answers = {"score": prediction["scores"]}
     if (labels := prediction["labels"]) is not None:
         answers["label"] = [as_spreadsheet_text(x) if isinstance(x, str) else x for x in labels]
@@ -81,7 +102,7 @@ def _write(prediction: Mapping[str, Any], kept: Mapping[str, list[str]], path: P
             name = f"input_{name}"
         columns[name] = [cell if is_numeral(cell) else as_spreadsheet_text(cell) for cell in cells]
     columns |= answers
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
+    with path.open("w", newline="", encoding="utf-8") if path else nullcontext(sys.stdout) as file:
+        writer = csv.writer(file, lineterminator="\r\n" if path else "\n")
         writer.writerow(map(as_spreadsheet_text, columns))
         writer.writerows(zip(*columns.values(), strict=True))

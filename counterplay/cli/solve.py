@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from counterplay.cli import EXIT_NOT_CONVERGED
 from counterplay.cli.flags import add_game_flags, reading_options, warnings_with_flags
-from counterplay.cli.outputs import check_outputs
+from counterplay.cli.outputs import check_outputs, check_suffix
 from counterplay.errors import InvalidInput
 from counterplay.specs import notation
 
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from counterplay.cli.game import CommandGame
     from counterplay.cli.scores import Scoring
 
-_OTHER_FORMATS = ("xlsx", "xls", "parquet", "json", "tsv", "arff", "npy", "npz", "gz", "zip")
 _EPILOG = """examples:
   counterplay solve loans.csv --label outcome --target repaid --reach serious --immutable age
   counterplay solve homes.csv --label price --target higher --reach 1 --one-way rooms=up
@@ -44,6 +43,12 @@ def register(subparsers: Any) -> None:
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print the whole result as JSON")
     output.add_argument("--show-spec", action="store_true", help="print the spec; do not solve")
+    output.add_argument(
+        "--save",
+        type=Path,
+        metavar="MODEL",
+        help="save the model as a .json file for `counterplay predict`, or as .onnx",
+    )
     output.add_argument(
         "--transform",
         type=Path,
@@ -82,6 +87,8 @@ def run(args: argparse.Namespace) -> int:
     from counterplay.cli.scores import Scoring
     from counterplay.inputs import existing_file
     from counterplay.local import with_warnings
+    from counterplay.model.files import format_for
+    from counterplay.model.onnx_graph import require_onnx
     from counterplay.summaries.solution import print_solution
     from counterplay.summaries.text import plain_console
 
@@ -93,13 +100,17 @@ def run(args: argparse.Namespace) -> int:
             raise InvalidInput.at(flag, "Is about the moved rows, so give --transform too.")
     if args.c is not None and args.c < 0:
         raise InvalidInput.at("--c", "Must be 0 or more.")
-    _check_suffix("--predict", scores, "csv")
+    check_suffix("--predict", scores, "csv")
+    check_suffix("--save", args.save, "json", "onnx")
+    if args.save and format_for(args.save) == "onnx" and not args.server:
+        require_onnx("--save")
     inputs = [Path(args.file), *([existing_file(new, "--predict")] if new else [])]
     with command_game(args) as game:
         if game.table is not None:
             inputs.append(Path(game.spec["data"]["dataset"]))
         moved = _transform_options(game.spec, args)
-        check_outputs(inputs, {"--transform": args.transform, "--predict": scores})
+        outputs = {"--save": args.save, "--transform": args.transform, "--predict": scores}
+        check_outputs(inputs, outputs)
         if args.show_spec:
             print(json.dumps(game.spec, indent=2))
             return 0
@@ -123,18 +134,9 @@ def _transform_options(spec: dict[str, Any], args: argparse.Namespace) -> dict[s
     is_valid = isinstance(adversary, dict) and adversary.get("moves") == "valid"
     is_array = path is not None and path.suffix.lower() == ".npy"
     form = args.form or ("records" if is_valid and not is_array else "rows")
-    _check_suffix("--transform", path, "csv", "json" if form == "records" else "npy")
+    check_suffix("--transform", path, "csv", "json" if form == "records" else "npy")
     drawn = form == "records" and args.c is None
     return {"form": form, "c": args.c, "seed": args.seed if drawn else None}
-
-
-def _check_suffix(flag: str, path: Path | None, *written: str) -> None:
-    """CSV under the name of another format would open in no program."""
-    suffix = path.suffix.lower().removeprefix(".") if path else ""
-    if suffix in _OTHER_FORMATS and suffix not in written:
-        raise InvalidInput.at(
-            flag, f"Cannot write .{suffix}. Name a .{' or .'.join(written)} file."
-        )
 
 
 def _in_process(
@@ -147,6 +149,8 @@ def _in_process(
         solution = fit(
             game.local_spec(), progress=lambda at: show(at.fraction, f"residual {at.residual:.0e}")
         )
+    if args.save:
+        solution.save(args.save)
     if args.transform:
         solution.save_transform(args.transform, **moved)
     if new:
@@ -162,6 +166,8 @@ def _on_server(
     with Client(args.server, args.api_key) as client:
         with game.uploaded_spec(client) as spec:
             result = client.solve(spec)
+        if args.save:
+            client.save(result, args.save)
         if args.transform:
             client.save_transform(result, args.transform, **moved)
         if new:

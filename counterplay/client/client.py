@@ -16,6 +16,7 @@ from typing import IO, Any, Literal, Self
 import numpy as np
 
 from counterplay.client.connection import Connection
+from counterplay.client.models import Models, save_file
 from counterplay.client.references import (
     Json,
     Ref,
@@ -77,6 +78,7 @@ class Client:
         url = url or os.environ.get("COUNTERPLAY_URL") or _DEFAULT_URL
         api_key = api_key or os.environ.get("COUNTERPLAY_API_KEY")
         self._connection = Connection(url, api_key, timeout, retries)
+        self.models = Models(self._connection, self._use, self._pages)
         self._progress = sys.stderr.isatty() if progress is None else progress
         self._longest_poll = min(0.5 if self._progress else 30.0, timeout / 2)
 
@@ -157,11 +159,11 @@ class Client:
 
     def predict(self, job: Ref, rows: Any) -> Json:
         """Scores for a matrix, a list of records, a data frame, a `Path` or a dataset's id."""
-        return self._use(job, "predict", rows, {})
+        return self._use(f"{job_path(job)}/predict", rows, {}, {})
 
     def attack(self, job: Ref, rows: Any, **fields: Any) -> Json:
         """How the adversary would move `rows`. The keywords are the attack request's fields."""
-        return self._use(job, "attack", rows, fields)
+        return self._use(f"{job_path(job)}/attack", rows, fields, {})
 
     def transform(
         self,
@@ -206,6 +208,10 @@ class Client:
             save_records(path, self._records(job, query))
             return
         self._connection.download(f"{job_path(job)}/transform", query, Path(path))
+
+    def save(self, job: Ref, path: str | os.PathLike[str]) -> None:
+        """Write the job's model file, or ONNX if `path` ends in .onnx."""
+        save_file(self._connection, f"{job_path(job)}/file", path)
 
     def figure(self, job: Ref, *, format: str = "svg") -> bytes:
         """The job's figure, as "svg" or "png"."""
@@ -264,16 +270,17 @@ class Client:
 
         return collect_records(page_at, offset, limit)
 
-    def _use(self, job: Ref, action: str, rows: Any, fields: Mapping[str, Any]) -> Json:
+    def _use(
+        self, path: str, rows: Any, fields: Mapping[str, Any], query: Mapping[str, Any]
+    ) -> Json:
         refuse_file_name(rows, "/dataset")
         request = rows_request(rows)
         source = request.get("X", rows)
-        path = f"{job_path(job)}/{action}"
         if not is_table(source) and not is_large(source):
-            return self._json("POST", path, {**fields, **request})
+            return self._json("POST", path, {**fields, **request}, params=query)
         dataset = self.upload(source, new_rows=True)
         try:
-            answer = self._json("POST", path, {**fields, "dataset": dataset["id"]})
+            answer = self._json("POST", path, {**fields, "dataset": dataset["id"]}, params=query)
         finally:
             with suppress(CounterplayError):
                 self.delete_dataset(dataset)

@@ -46,9 +46,18 @@ def write_parquet(file: IO[bytes], frame: Any, y: Any, names: Any) -> None:
         raise InvalidInput.at("", f"The data frame cannot be sent: {str(error)[:200]}") from error
 
 
+def as_records(frame: Any) -> list[dict[str, Any]]:
+    if not len(frame) or not frame.columns.is_unique:
+        raise InvalidInput.at(
+            "", "The data frame needs a row, and a name of its own for each column."
+        )
+    cells = frame.astype(object).where(frame.notna(), None)
+    return list(cells.set_axis(list(map(str, frame.columns)), axis=1).to_dict("records"))
+
+
 def sendable_model(model: Any) -> Any:
     """The result of `Client.solve` stands for its job, and a fitted model for its weights."""
-    if isinstance(model, Mapping):
+    if isinstance(model, Mapping) and "format" not in model:
         return {"job": model["job_id"]} if "job_id" in model else model
     from counterplay.model.copies import written_out
 

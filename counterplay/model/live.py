@@ -23,8 +23,11 @@ GAP_FLAG = "(missing)"
 def live_model(problem: Problem, given: LiveModel) -> Model:
     """It scores as the problem's learner would: the upper label lies above the same threshold."""
     if given.weights is None:
-        detail = "Only a service has jobs. Give the weights, a Solution or a fitted estimator."
-        raise InvalidInput.at("/model/job", detail)
+        raise InvalidInput.at(
+            "/model/job" if given.name is None else "/model/name",
+            "Only a service has jobs and named models. Give the weights, a model file, a Solution "
+            "or a fitted estimator.",
+        )
     names, game = problem.source.feature_names, problem.game
     if isinstance(given.weights, Mapping):
         encoder = problem.source.encoder or Encoder.for_features(names)

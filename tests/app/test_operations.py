@@ -134,6 +134,9 @@ def test_data_of_the_first_release_still_opens(start_server, tmp_path):
     scores = server.client.post(f"/v1/jobs/{finished}/predict", json={"X": [[1, 0, 0]]}).json()
     assert scores["scores"] == pytest.approx(weights[:1])
     assert len(server.client.get(f"/v1/jobs/{finished}/transform").json()["rows"]) == 5
+    server.client.post("/v1/models/old/versions", json={"job": finished}).raise_for_status()
+    named = server.client.post("/v1/models/old/predict", json={"X": [[1, 0, 0]]}).json()
+    assert named["scores"] == scores["scores"]
 
 
 @pytest.fixture(scope="module")

@@ -8,6 +8,7 @@ from alembic.migration import MigrationContext
 
 from app.settings import CannotStart, Settings
 from app.storage.database import Database
+from app.storage.model_store import ModelStore, NewModel
 from app.storage.parts import Part
 from app.storage.queue import Queue
 from app.storage.rows import insert_parts
@@ -46,6 +47,9 @@ def test_release_1s_database_is_upgraded_and_its_waiting_job_keeps_its_table(dat
     with database.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
     assert Queue(database, 30).claim()[1:] == (Part(1, b"s"), {"data": Part(1, b"t")})
+    models = ModelStore(database, blobs=None)
+    assert models.add("me", "first", NewModel(Part(1, b"m"), {}, live=True), None) == 1
+    assert models.part(models.find("me", "first", None)) == Part(1, b"m")
 
 
 def test_database_of_a_later_release_is_refused(database):

@@ -1,7 +1,7 @@
 import pytest
 from starlette.datastructures import Headers
 
-from app.settings import Settings
+from app.settings import CannotStart, Settings, load_settings
 from app.web.access import Gate, owner_of
 from counterplay.errors import Forbidden
 from tests.support.games import csv_file, game, game_on
@@ -87,7 +87,7 @@ def test_without_keys_foreign_pages_are_refused(server, headers, status):
 
 def admit(local, host, **settings):
     scope = {"path": "/v1/jobs", "server": (local, 8000)}
-    return Gate(Settings(**settings)).admit(scope, Headers({"host": host}))
+    return Gate(Settings(**settings)).admit(scope, Headers({"host": host})).owner
 
 
 def test_public_address_needs_explicit_consent():
@@ -101,3 +101,26 @@ def test_allowed_hosts_replace_bare_addresses():
     assert admit("192.0.2.1", "games.example", **settings) == "anonymous"
     with pytest.raises(Forbidden, match="ALLOWED_HOSTS"):
         admit("192.0.2.1", "192.0.2.1:8000", **settings)
+
+
+def test_a_predict_key_belongs_to_the_full_key_that_it_names():
+    settings = Settings(api_keys="a:b,c", predict_keys="p:a:b, q:r:c")
+    assert settings.full_keys_by_predict_key() == {"p": "a:b", "q:r": "c"}
+    assert Settings(api_keys="a", predict_keys="p").full_keys_by_predict_key() == {"p": "a"}
+
+
+@pytest.mark.parametrize(
+    ("full", "entries"),
+    [
+        (None, "s3cret"),
+        ("a,b", "s3cret"),
+        ("a", "s3cret:b"),
+        ("a", ":a"),
+        ("a,s3cret", "s3cret:a"),
+        ("a,b", "s3cret:a,s3cret:b"),
+    ],
+)
+def test_a_predict_key_without_one_owner_stops_the_start(full, entries):
+    with pytest.raises(CannotStart, match="COUNTERPLAY_PREDICT_KEYS") as raised:
+        load_settings(api_keys=full, predict_keys=entries)
+    assert "s3cret" not in raised.value.detail

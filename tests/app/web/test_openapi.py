@@ -52,12 +52,14 @@ def test_schemathesis_finds_nothing(start_server, document, tmp_path):
     server = start_server(max_job_seconds=2)
     job = server.solve(examples(document, "/v1/solve")[0])["id"]
     dataset = server.upload(csv_file())["id"]
+    server.client.post("/v1/models/kept/versions", json={"job": job}).raise_for_status()
     # Real ids, so that the routes get past their 404. Deleting gets ids of its own.
+    known = [("jobs", "id", job), ("datasets", "id", dataset), ("models", "name", "kept")]
     (tmp_path / "schemathesis.toml").write_text(
         "".join(
             f'[[operations]]\ninclude-path-regex = "^/v1/{name}/"\nexclude-method = "DELETE"\n'
-            f'parameters = {{ "path.id" = "{id}" }}\n'
-            for name, id in (("jobs", job), ("datasets", dataset))
+            f'parameters = {{ "path.{field}" = "{id}" }}\n'
+            for name, field, id in known
         )
     )
     command = [
@@ -70,4 +72,6 @@ def test_schemathesis_finds_nothing(start_server, document, tmp_path):
     assert done.returncode == 0, done.stdout[-6000:]
     answered = {each["path"] for each in server.events("request") if each["status"] == 200}
     assert {f"/v1/jobs/{job}/{route}" for route in ("predict", "transform", "events")} <= answered
+    routes = ("", "/predict", "/attack", "/live", "/file")
+    assert {f"/v1/models/kept{route}" for route in routes} <= answered
     assert not server.events("task failed")
