@@ -101,7 +101,8 @@ def describe_moves(
         if whole is None:
             before, after, count = _changed_features(fitted, *pair)
         else:
-            before, after, count = _changed_cells(whole[0][at], whole[1][at])
+            effects = np.abs((pair[1] - pair[0]) * fitted.model.weights)
+            before, after, count = _changed_cells(fitted, whole[0][at], whole[1][at], effects)
         scores = pair @ fitted.model.weights + fitted.model.intercept
         named = [None, None] if labels is None else labels.of_scores(scores)
         examples.append(
@@ -153,15 +154,18 @@ def _spread(rows: Indices, most: int) -> Indices:
 def _changed_features(fitted: Fitted, unmoved: Array, moved: Array) -> tuple[Record, Record, int]:
     changed = np.flatnonzero(moved != unmoved)
     effects = np.abs((moved - unmoved) * fitted.model.weights)[changed]
-    shown = np.sort(changed[np.argsort(-effects, kind="stable")[:_MOST_CHANGES]]).tolist()
+    shown = changed[np.argsort(-effects, kind="stable")[:_MOST_CHANGES]].tolist()
     before, after = (
         {fitted.feature_names[at]: plain(row[at]) for at in shown} for row in (unmoved, moved)
     )
     return before, after, len(changed)
 
 
-def _changed_cells(before: Record, after: Record) -> tuple[Record, Record, int]:
+def _changed_cells(
+    fitted: Fitted, before: Record, after: Record, effects: Array
+) -> tuple[Record, Record, int]:
     changed = [name for name in before if before[name] != after[name]]
-    # A lie about a category is the one to see.
-    shown = sorted(changed, key=lambda name: not isinstance(after[name], str))[:_MOST_CHANGES]
+    sizes = {g.column: effects[g.features].sum() for g in fitted.groups if g.kind == "number"}
+    # A lie about a category is the one to see, and then what moves the score most.
+    shown = sorted(changed, key=lambda name: -sizes.get(name, np.inf))[:_MOST_CHANGES]
     return {k: before[k] for k in shown}, {k: after[k] for k in shown}, len(changed)

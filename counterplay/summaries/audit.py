@@ -101,7 +101,8 @@ def _estimate(result: Mapping[str, Any], row: Mapping[str, Any], name: str) -> s
     if value is None:
         return ""
     if result["metric"] == "error_rate":
-        return f"{value:z.1%} ± {100 * error:.1f}"
+        digits = 2 if name in ("saved", "stopped") else 1
+        return f"{value:z.{digits}%} ± {100 * error:.{digits}f}"
     size = result["remedies"][0]["attacked"] or 1
     style = f"z,.{max(3 - math.floor(math.log10(size)), 0)}f" if 1e-4 < size < 1e9 else ".3g"
     return f"{value:{style}} ± {error:{style}}"

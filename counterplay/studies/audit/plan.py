@@ -47,7 +47,9 @@ def make_plan(request: AuditRequest, tables: Tables, limits: SpecLimits = NO_LIM
     except InvalidInput as error:
         raise _reworded(error, request) from None
     _check_rows(problem)
-    if not 0 < np.mean(problem.game.prior.moments()[0]) < np.inf:
+    with np.errstate(all="ignore"):
+        mean = np.mean(problem.game.prior.moments()[0])
+    if not 0 < mean < np.inf:
         detail = (
             "An audit needs a prior whose mean is finite and above 0. Remove it for the default."
         )

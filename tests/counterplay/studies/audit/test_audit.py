@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from sklearn.linear_model import LogisticRegression
@@ -80,6 +81,15 @@ def test_an_estimators_intercept_counts_even_if_the_learner_has_none():
     assert result["curve"][0]["error"] == pytest.approx(1 - fit.score(X + 3, Y))
 
 
+@pytest.mark.parametrize("as_table", [False, True])
+def test_an_example_lists_its_largest_change_first(as_table):
+    request = inline(model={"weights": [0.1, 2, 0.5]}, adversary={"moves": "free"})
+    if as_table:
+        frame = pd.DataFrame(X, columns=["x0", "x1", "x2"]).assign(y=Y)
+        request["data"] = {"dataset": frame, "label": "y"}
+    assert list(counterplay.audit(request)["examples"][0]["after"]) == ["x1", "x2", "x0"]
+
+
 def test_the_curve_extends_to_the_tables_own_units():
     result = counterplay.audit(inline(X * 1e4, standardize=False, adversary={"moves": "free"}))
     honest, *_, last = (each["passing"] for each in result["curve"])
@@ -130,6 +140,11 @@ def test_odd_audits_are_sound_and_can_be_shown(request_):
         (inline(adversary={"loss": "squared"}), "/adversary/loss", "step"),
         (inline(adversary={"prior": {"type": "point", "value": 0}}), "/adversary/prior", "above 0"),
         (inline(adversary={"prior": {"type": "point", "value": 1}}, reach=1), "/reach", "prior"),
+        (
+            inline(adversary={"prior": {"type": "lognormal", "mu": 800, "sigma": 1}}),
+            "/adversary/prior",
+            "finite",
+        ),
         (inline(reach="far"), "/reach", "serious"),
         (inline(solver={"method": "path"}), "/solver/method", "leader"),
     ],
