@@ -10,7 +10,7 @@ from fastapi_offline import FastAPIOffline
 from app import logs
 from app.backend import Backend
 from app.console import routes as console_routes
-from app.routes import answers, datasets, health, jobs, models
+from app.routes import answers, datasets, health, jobs, models, predictions
 from app.service import Service
 from app.settings import load_settings
 from app.web.access import Gate
@@ -49,12 +49,13 @@ def create_app(open_backend: Callable[[], Backend] = _backend_from_environment) 
         version=version("counterplay"),
         description=_DESCRIPTION,
         lifespan=lifespan,
+        openapi_tags=[{"name": tag} for tag in ("jobs", "results", "models", "datasets")],
         redoc_url=None,
         static_url="/docs/static",
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    for routes in (jobs, answers, models, datasets, health, console_routes):
+    for routes in (predictions, jobs, answers, models, datasets, health, console_routes):
         app.include_router(routes.router)
     app.add_middleware(RequestMiddleware)
     add_error_handlers(app)

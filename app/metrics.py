@@ -58,7 +58,8 @@ class ModelMetrics:
 
     def __init__(self, registry: CollectorRegistry, most: int) -> None:
         self._most = most
-        self._shown: set[str] = set()
+        # Finding a series by its labels takes longer than counting in it.
+        self._series: dict[str, tuple[dict[str, Counter], Counter, Histogram]] = {}
         self._requests = Counter(
             "counterplay_model_requests",
             "Requests to predict with a named model.",
@@ -77,18 +78,18 @@ class ModelMetrics:
         )
 
     def observe(self, id: str, outcome: str, rows: int, seconds: float) -> None:
-        if id not in self._shown and len(self._shown) < self._most:
-            self._shown.add(id)
-            for each in self._OUTCOMES:
-                self._requests.labels(id, each)
-        label = id if id in self._shown else self.OTHERS
-        self._requests.labels(label, outcome).inc()
-        self._rows.labels(label).inc(rows)
-        self._seconds.labels(label).observe(seconds)
+        if id not in self._series and len(self._series.keys() - {self.OTHERS}) >= self._most:
+            id = self.OTHERS
+        if id not in self._series:
+            outcomes = {each: self._requests.labels(id, each) for each in self._OUTCOMES}
+            self._series[id] = outcomes, self._rows.labels(id), self._seconds.labels(id)
+        outcomes, scored, times = self._series[id]
+        outcomes[outcome].inc()
+        scored.inc(rows)
+        times.observe(seconds)
 
     def forget(self, id: str) -> None:
-        if id in self._shown:
-            self._shown.remove(id)
+        if self._series.pop(id, None):
             self._rows.remove(id)
             self._seconds.remove(id)
             for outcome in self._OUTCOMES:

@@ -85,12 +85,15 @@ def predictions(api) -> None:
         "job, a row of 57 numbers": post(job, {"X": table(1, 57)[0].tolist()}),
         "model, a record with a category": post(named, {"records": [record]}),
         "model, a record with a gap": post(named, {"records": [record | {"debt": None}]}),
+        "model, an unseen category": post(named, {"records": [record | {"housing": "tent"}]}),
     }
     print("One client's predictions")
     time_in_turns(api.port, requests)
-    unusual = post(named, {"records": [record | {"housing": "tent"}]})
+    unusual = post(named, {"records": [record | {"income": "$52.50"}]})
     time_in_turns(
-        api.port, {"/healthz": requests["/healthz"], "model, an unseen category": unusual}, 200
+        api.port,
+        {"/healthz": requests["/healthz"], "model, a number as text": unusual},
+        200,
     )
 
     print("The same, while large batches keep every helper busy")

@@ -1,4 +1,4 @@
-"""Use a job: its spec, its result, its figure, the moved rows, and its model on new rows."""
+"""Use a job: its spec, its result, its figure, the moved rows, attacks, and its model file."""
 
 from typing import Annotated, Any, Literal
 
@@ -12,8 +12,8 @@ from app.web.openapi import json_body, problems
 from app.web.requests import Id, context
 from app.web.responses import part_response, stream_response
 from counterplay.model.files import FileFormat
-from counterplay.specs.requests import AttackRequest, PredictRequest, TransformQuery
-from counterplay.specs.results import AttackResult, Prediction, TransformPage
+from counterplay.specs.requests import AttackRequest, TransformQuery
+from counterplay.specs.results import AttackResult, TransformPage
 
 router = APIRouter(
     prefix="/v1/jobs/{id}", tags=["results"], responses=problems(401, 403, 404, 413, 422, 503)
@@ -92,23 +92,15 @@ async def get_transform(
 
 
 @router.post(
-    "/predict",
-    summary="Score new rows",
-    responses=_answers(Prediction) | problems(400),
-    openapi_extra=json_body(PredictRequest),
-)
-async def predict(request: Request, id: Id) -> Response:
-    return await _answer_rows(request, id, "predict")
-
-
-@router.post(
     "/attack",
     summary="Move new rows as the adversary would",
     responses=_answers(AttackResult) | problems(400),
     openapi_extra=json_body(AttackRequest),
 )
 async def attack(request: Request, id: Id) -> Response:
-    return await _answer_rows(request, id, "attack")
+    service, owner = context(request)
+    answer = await ask(request, "attack", await service.models.cache.of_job(owner, id))
+    return Response(answer.content, media_type=_MEDIA_TYPES["json"])
 
 
 @router.get(
@@ -121,9 +113,3 @@ async def get_file(request: Request, id: Id, format: FileFormat = "json") -> Res
     service, owner = context(request)
     _, (model,) = await service.call(service.backend.jobs.parts, owner, id, "model")
     return await file_response(service, model, format, f"model-{id}")
-
-
-async def _answer_rows(request: Request, id: str, question: str) -> Response:
-    service, owner = context(request)
-    answer = await ask(request, question, await service.models.cache.of_job(owner, id))
-    return Response(answer.content, media_type=_MEDIA_TYPES["json"])

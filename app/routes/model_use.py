@@ -1,13 +1,15 @@
 """What the routes of jobs and of named models both do with a model."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import Request, Response
+import orjson
+from fastapi import Path, Query, Request, Response
 
 from app import metrics
 from app.service import Service
 from app.serving.cache import Loaded
 from app.storage.dataset_store import NoSuchDataset
+from app.storage.model_store import Version
 from app.storage.parts import Part
 from app.tasks.answers import Answer, answer_rows
 from app.tasks.models import write_model_file
@@ -15,6 +17,7 @@ from app.web.receiving import receive_json
 from app.web.requests import caller, context
 from counterplay.errors import Forbidden, InvalidInput
 from counterplay.model.files import FileFormat
+from counterplay.specs.live import LARGEST_VERSION, NAME_RULE, ModelName
 
 _MEDIA_TYPES = {"json": "application/json", "onnx": "application/octet-stream"}
 FILE_ANSWER: dict[int | str, dict[str, Any]] = {
@@ -23,6 +26,10 @@ FILE_ANSWER: dict[int | str, dict[str, Any]] = {
         "content": {media_type: {} for media_type in _MEDIA_TYPES.values()},
     }
 }
+Name = Annotated[ModelName, Path(description=NAME_RULE)]
+Number = Annotated[
+    int | None, Query(ge=1, le=LARGEST_VERSION, description="By default, the live version.")
+]
 
 
 async def ask(request: Request, question: str, model: Loaded) -> Answer:
@@ -46,6 +53,12 @@ async def ask(request: Request, question: str, model: Loaded) -> Answer:
         answer = await service.helpers.run(answer_rows, question, model.part, body, table)
     assert isinstance(answer, Answer)
     return answer
+
+
+def naming(version: Version, answer: Answer) -> Response:
+    name = orjson.dumps({"name": version.name, "version": version.number})
+    content = b"".join((name[:-1], b",", memoryview(answer.content)[1:]))
+    return Response(content, media_type="application/json")
 
 
 async def file_response(service: Service, model: Part, format: FileFormat, stem: str) -> Response:

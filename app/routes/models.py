@@ -1,39 +1,31 @@
-"""Named models: add versions, promote and roll back, predict, export, remove."""
+"""Named models: add versions, promote and roll back, attack, export, remove."""
 
 import hashlib
-import time
 from typing import Annotated
 
-import orjson
-from fastapi import APIRouter, Header, Path, Query, Request, Response
+from fastapi import APIRouter, Header, Request, Response
 
 from app import logs, metrics
 from app.routes import model_schemas as shapes
-from app.routes.model_use import FILE_ANSWER, ask, file_response
+from app.routes.model_use import FILE_ANSWER, Name, Number, ask, file_response, naming
 from app.service import Service
 from app.storage.job_store import Idempotency
-from app.storage.model_store import NewModel, Version
-from app.tasks.answers import Answer
+from app.storage.model_store import NewModel
 from app.tasks.bodies import Body, parse_body
 from app.tasks.models import NewVersion, draft_version
 from app.web.openapi import json_body, problems
 from app.web.receiving import receive_json
 from app.web.requests import Cursor, PageSize, context
 from app.web.responses import json_response
-from counterplay.errors import CounterplayError, InvalidInput, NotFound
+from counterplay.errors import InvalidInput, NotFound
 from counterplay.model.files import FileFormat
-from counterplay.specs.live import LARGEST_VERSION, NAME_RULE, ModelName
-from counterplay.specs.requests import AttackRequest, PredictRequest
+from counterplay.specs.requests import AttackRequest
 
 _LONGEST_PROMOTION_BYTES = 2**12
 _SAVE_SECONDS = 2
 
 router = APIRouter(prefix="/v1/models", tags=["models"], responses=problems(401, 403, 422, 503))
 
-Name = Annotated[ModelName, Path(description=NAME_RULE)]
-Number = Annotated[
-    int | None, Query(ge=1, le=LARGEST_VERSION, description="By default, the live version.")
-]
 IdempotencyKey = Annotated[
     str | None,
     Header(
@@ -45,25 +37,6 @@ IdempotencyKey = Annotated[
 
 
 @router.post(
-    "/{name}/predict",
-    summary="Score new rows",
-    responses={200: {"model": shapes.ModelPrediction}, **problems(400, 404, 409, 413)},
-    openapi_extra=json_body(PredictRequest),
-)
-async def predict_with_model(request: Request, name: Name, version: Number = None) -> Response:
-    service, owner = context(request)
-    began, usage = time.monotonic(), service.models.usage
-    found, model = await service.models.cache.of_name(owner, name, version)
-    try:
-        answer = await ask(request, "predict", model)
-    except CounterplayError:
-        usage.count(found, None, time.monotonic() - began)
-        raise
-    usage.count(found, answer, time.monotonic() - began)
-    return _naming(found, answer)
-
-
-@router.post(
     "/{name}/attack",
     summary="Move new rows as the adversary would",
     responses={200: {"model": shapes.ModelAttack}, **problems(400, 404, 409, 413)},
@@ -72,7 +45,7 @@ async def predict_with_model(request: Request, name: Name, version: Number = Non
 async def attack_model(request: Request, name: Name, version: Number = None) -> Response:
     service, owner = context(request)
     found, model = await service.models.cache.of_name(owner, name, version)
-    return _naming(found, await ask(request, "attack", model))
+    return naming(found, await ask(request, "attack", model))
 
 
 @router.post(
@@ -181,9 +154,3 @@ async def _draft(service: Service, owner: str, body: Body) -> NewModel:
         new = await service.helpers.run(draft_version, body, part)
     assert isinstance(new, NewModel)
     return new
-
-
-def _naming(version: Version, answer: Answer) -> Response:
-    name = orjson.dumps({"name": version.name, "version": version.number})
-    content = b"".join((name[:-1], b",", memoryview(answer.content)[1:]))
-    return Response(content, media_type="application/json")

@@ -3,6 +3,8 @@
 import zlib
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from fastapi import Request
@@ -79,8 +81,11 @@ class Spool:
         self._held: list[bytes] = []
         self._flushed = 0
         self._on_disk = False
-        self.path = service.settings.scratch_dir / new_id()
         self.size = 0
+
+    @cached_property
+    def path(self) -> Path:
+        return self._service.settings.scratch_dir / new_id()
 
     async def __aenter__(self) -> "Spool":
         return self

@@ -16,6 +16,7 @@ from solvers.outcome import Notice
 
 # An average category fills a whole row of indicators, which a sparse X cannot always afford.
 _MOST_FILLED_CELLS = 50_000_000
+_AS_AVERAGE = "They score as an average category, as a blank does."
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class Categories:
         codes = self.codes(column)
         average = np.flatnonzero(codes < 0)
         unseen = average[column.codes[average] >= 0]
-        outcome = "They score as an average category, as a blank does."
+        outcome = _AS_AVERAGE
         if as_sparse and len(unseen) * self.width > _MOST_FILLED_CELLS:
             average = np.flatnonzero(column.codes < 0)
             outcome = (
@@ -68,9 +69,13 @@ class Categories:
         block = matrix.indicators(codes, average, shares, as_sparse)
         if not len(unseen):
             return block, []
-        levels = column.take(unseen).levels
-        message = (
-            f"{quoted(name)} has categories that the training rows did not have, in "
-            f"{counted(len(unseen), 'row')}: {listed(map(quoted, levels), len(levels))}. {outcome}"
-        )
-        return block, [Notice("unseen_category", message)]
+        return block, [unseen_notice(name, column.take(unseen), outcome)]
+
+
+def unseen_notice(name: str, cells: TextColumn, outcome: str = _AS_AVERAGE) -> Notice:
+    levels = listed(map(quoted, cells.levels), len(cells.levels))
+    message = (
+        f"{quoted(name)} has categories that the training rows did not have, in "
+        f"{counted(len(cells), 'row')}: {levels}. {outcome}"
+    )
+    return Notice("unseen_category", message)

@@ -16,7 +16,6 @@ from solvers.outcome import Notice
 _SAMPLE_ROWS, _SAMPLE_CELLS = 2_000, 500_000
 _FEWEST_SHIFTED = 3
 _MOST_WIDTHS = 40
-_FEW_CELLS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +56,8 @@ class Ranges:
         """Name the features in which rows of X lie far outside the range."""
         if not X.shape[0]:
             return []
-        is_few = isinstance(X, np.ndarray) and X.size <= _FEW_CELLS
-        least, most = (X.min(axis=0), X.max(axis=0)) if is_few else matrix.extremes(X)
+        is_one = isinstance(X, np.ndarray) and len(X) == 1
+        least, most = (X[0], X[0]) if is_one else matrix.extremes(X)
         low, high = self._beyond_suspicion
         if not (outside := (least < low) | (most > high)).any():
             return []

@@ -1,6 +1,5 @@
 """Scores of new rows."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -30,7 +29,7 @@ def prediction(fitted: Fitted, X: Matrix, notices: list[Notice]) -> dict[str, An
         "scores": scores.tolist(),
         "labels": None if fitted.labels is None else fitted.labels.of_scores(scores),
         "probabilities": expit(scores).tolist() if fitted.learner_loss == "logistic" else None,
-        "warnings": [asdict(notice) for notice in notices],
+        "warnings": [{"code": each.code, "message": each.message} for each in notices],
     }
 
 

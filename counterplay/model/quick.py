@@ -4,20 +4,19 @@
 the very same answer. For anything else it gives None.
 """
 
-import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from counterplay.encoding.categories import Categories
 from counterplay.encoding.encoder import Encoder
 from counterplay.encoding.gaps import filling_notice
-from counterplay.encoding.words import WORD_PATTERN, Words
 from counterplay.errors import InvalidInput
 from counterplay.model.fitted import Fitted
 from counterplay.model.predict import prediction
+from counterplay.model.quick_text import QuickText, Unusual
 from counterplay.tables import spelling
 from counterplay.tables.arrays import from_arrays
 from counterplay.tables.matching import fold
@@ -28,26 +27,6 @@ from solvers.outcome import Notice
 _NUMBERS = frozenset({int, float})
 _NUMBERS_AND_GAPS = _NUMBERS | {type(None)}
 _CELLS = _NUMBERS_AND_GAPS | {str, bool}
-_WORD = re.compile(WORD_PATTERN)
-_MAY_BE_A_NUMBER = re.compile(
-    rf"{spelling.NUMERAL}|(?i:[-+]?(?:nan.{{0,40}}\)|nan|inf|infinity))$"
-    rf"|(?:[- ]|{spelling.CURRENCY})*$|[-+]?0[xX]"
-)
-
-
-class _Unusual(Exception):
-    pass
-
-
-@dataclass(frozen=True, eq=False)
-class _Text:
-    """A source of categories or words."""
-
-    position: int  # among the sources
-    features: slice
-    places: dict[str, int]  # the feature of each plain category, or of each word
-    is_words: bool
-    gaps: frozenset[str]
 
 
 class QuickScorer:
@@ -55,7 +34,6 @@ class QuickScorer:
         self.fitted = fitted
         self._encoder = encoder = fitted.encoder or Encoder.for_features(fitted.feature_names)
         schema, layout = encoder.schema, encoder.layout
-        self._trim = "" if encoder.formats is None else encoder.formats.conventions.trim
         sources = schema.sources.tolist()
         self._names = list(encoder.sources)
         self._known = frozenset(self._names)
@@ -65,11 +43,11 @@ class QuickScorer:
         self._codes = [
             (at, codes) for at, index in enumerate(numbers) if (codes := encoder.gap_codes(index))
         ]
-        self._texts = [
-            self._text(at, index, layout.texts[index])
+        self._texts = {
+            at: QuickText(encoder, index)
             for at, index in enumerate(sources)
             if index in layout.texts
-        ]
+        }
         self._flags = {
             at: layout.values_of(index).stop
             for at, index in enumerate(sources)
@@ -102,59 +80,40 @@ class QuickScorer:
                 X, notices = self._encode(*self._of_lists(rows))
             else:
                 return None
-        except _Unusual:
+        except Unusual:
             return None
         return prediction(self.fitted, X, notices + self.fitted.range_notices(X))
 
-    def _text(self, position: int, index: int, text: Categories | Words) -> _Text:
-        span, gaps = self._encoder.layout.values_of(index), self._encoder.gap_spellings(index)
-        if isinstance(text, Words):
-            places = dict(zip(text.vocabulary, span, strict=True))
-        else:
-            places = {
-                level: span[min(at, len(text.levels))]
-                for at, level in enumerate(text.known)
-                if level == level.strip(spelling.BLANKS) and self._is_plain(level, gaps)
-            }
-        return _Text(position, slice(span.start, span.stop), places, isinstance(text, Words), gaps)
-
-    def _is_plain(self, text: str, gaps: frozenset[str]) -> bool:
-        """Whether it is read as the text that it is, whatever stands in the other rows."""
-        if text in gaps or text in spelling.MISSING or len(text) > 10_000:
-            return False
-        is_trimmed = not self._trim or text == text.strip(f"{self._trim} ")
-        return is_trimmed and not _MAY_BE_A_NUMBER.match(text[:400])
-
     def _of_records(self, records: list[dict[str, Any]]) -> list[list[Any]]:
         if not self._takes_records:
-            raise _Unusual
+            raise Unusual
         try:
             rows = [[record[name] for name in self._names] for record in records]
         except KeyError:
-            raise _Unusual from None
+            raise Unusual from None
         for record in records:
             for name in record.keys() - self._known if len(record) > len(self._known) else ():
                 key = fold(name)
                 may_be_text = self._columns.get(key) not in self._once_numbers
                 kinds = _CELLS if may_be_text else _NUMBERS_AND_GAPS
                 if type(record[name]) not in kinds or key in self._features or not _is_tidy(name):
-                    raise _Unusual
+                    raise Unusual
         return rows
 
     def _of_lists(self, rows: list[list[Any]]) -> tuple[list[list[Any]], Sequence[str]]:
         width = len(rows[0])
         if not 0 < width <= len(self._encoder.schema.names) or set(map(len, rows)) != {width}:
-            raise _Unusual
+            raise Unusual
         if width not in self._layouts:
             self._layouts[width] = self._layout(width)
         if (layout := self._layouts[width]) is None:
-            raise _Unusual
+            raise Unusual
         places, unused = layout
         for row in rows if len(places) < width else ():
             if not _CELLS.issuperset(map(type, row)):
-                raise _Unusual
+                raise Unusual
             if any(type(row[at]) not in _NUMBERS_AND_GAPS for at in unused):
-                raise _Unusual
+                raise Unusual
         return [[row[at] for at in places] for row in rows], _Unnamed(places)
 
     def _layout(self, width: int) -> tuple[list[int], list[int]] | None:
@@ -172,54 +131,45 @@ class QuickScorer:
 
     def _encode(self, rows: list[list[Any]], names: Sequence[str]) -> tuple[Array, list[Notice]]:
         """`rows` hold the sources, in their order."""
-        means = self._encoder.means
-        X = np.zeros((len(rows), len(means)))
-        cells = [[row[at] for at in self._numbers] for row in rows] if self._texts else rows
-        kinds = {kind for row in cells for kind in set(map(type, row))}
-        if not kinds <= _NUMBERS_AND_GAPS:
-            raise _Unusual
-        numbers = np.array(cells, np.float64)
-        gaps: list[tuple[int, int]] = []  # the row and the source of each one that is filled in
-        if self._codes or not kinds <= _NUMBERS:
-            for at, codes in self._codes:
-                for number, row in enumerate(cells):
-                    if row[at] is not None and float(row[at]) in codes:
-                        numbers[number, at] = np.nan
-            for number, at in np.argwhere(np.isnan(numbers)).tolist():
-                numbers[number, at] = means[self._number_features[at]]
-                gaps.append((number, self._numbers[at]))
-        X[:, self._number_features] = numbers
-        blanks = []
-        for text in self._texts:
-            for number, row in enumerate(rows):
-                if (cell := row[text.position]) is not None:
-                    X[number, self._features_of(cell, text)] = 1.0
-                elif text.is_words:
-                    blanks.append((number, text.position))
-                else:
-                    X[number, text.features] = means[text.features]
-                    gaps.append((number, text.position))
-        if (gaps or blanks) and self._encoder.missing == "error":
-            raise _Unusual
-        for number, source in gaps + blanks:
+        X = np.zeros((len(rows), len(self._encoder.means)))
+        gaps = self._fill_numbers(X, rows)  # the row and the source of each one that is filled in
+        blanks, notices = list(gaps), []
+        for source, text in self._texts.items():
+            cells = [row[source] for row in rows]
+            notices += text.fill(X, cells)
+            if None in cells:
+                own = [(number, source) for number, cell in enumerate(cells) if cell is None]
+                blanks += own
+                gaps += [] if text.is_words else own
+        if blanks and self._encoder.missing == "error":
+            raise Unusual
+        for number, source in blanks:
             if source in self._flags:
                 X[number, self._flags[source]] = 1.0
-        if not gaps:
-            return X, []
-        sources = sorted(source for _, source in gaps)
-        counts = {names[source]: sources.count(source) for source in dict.fromkeys(sources)}
-        return X, [filling_notice(counts, all(source in self._flags for source in sources))]
+        if gaps:
+            tally = Counter(sorted(source for _, source in gaps))
+            counts = {names[source]: count for source, count in tally.items()}
+            notices.insert(0, filling_notice(counts, tally.keys() <= self._flags.keys()))
+        return X, notices
 
-    def _features_of(self, cell: Any, text: _Text) -> int | list[int]:
-        if type(cell) is not str:
-            raise _Unusual
-        if not text.is_words:
-            if cell not in text.places:
-                raise _Unusual
-            return text.places[cell]
-        if not self._is_plain(cell := cell.strip(spelling.BLANKS), text.gaps):
-            raise _Unusual
-        return [text.places[word] for word in _WORD.findall(fold(cell)) if word in text.places]
+    def _fill_numbers(self, X: Array, rows: list[list[Any]]) -> list[tuple[int, int]]:
+        cells = [[row[at] for at in self._numbers] for row in rows] if self._texts else rows
+        kinds = set(map(type, chain.from_iterable(cells)))
+        if not kinds <= _NUMBERS_AND_GAPS:
+            raise Unusual
+        gaps = [
+            (number, at)
+            for at, codes in self._codes
+            for number, row in enumerate(cells)
+            if row[at] is not None and float(row[at]) in codes
+        ]
+        for number, row in enumerate(() if kinds <= _NUMBERS else cells):
+            gaps += [(number, at) for at, cell in enumerate(row) if cell is None]
+        X[:, self._number_features] = np.array(cells, np.float64)
+        for number, at in gaps:
+            feature = self._number_features[at]
+            X[number, feature] = self._encoder.means[feature]
+        return [(number, self._numbers[at]) for number, at in gaps]
 
 
 class _Unnamed(LazyTexts):

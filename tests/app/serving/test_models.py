@@ -19,7 +19,7 @@ def test_small_predictions_need_no_helper_and_give_its_answers(start_server):
     client.post("/v1/models/loans/versions", json={"model": file}).raise_for_status()
     job = f"/v1/jobs/{server.solve(game())['id']}/predict"
     row = records_of(people(9).drop(columns="worth"))[1] | {"plan": "none"}
-    changes = [{}, {"debt": None}, {"income": 1e9}, {"housing": "tent"}, {"income": "much"}]
+    changes = [{}, {"debt": None}, {"income": 1e9}, {"housing": " tent"}, {"income": "much"}]
     asked = [(PREDICT, {"records": [row | each]}) for each in changes]
     asked += [(job, {"X": [[1, 2, 3]]}), (job, {"X": [[1, 2]]}), (job, {"X": [[1.7e308] * 3]})]
 

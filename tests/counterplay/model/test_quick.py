@@ -12,6 +12,9 @@ ODD_CELLS = [
     *(None, None, None, -999, -999.0, 0, 2, 1.234, 1e9, -1e9, 2**63 + 1, True, "", " ", "?", "NA"),
     *(
         "tent",
+        "Hut",
+        False,
+        "FALSE",
         "RENT",
         " own",
         "villa",
@@ -64,8 +67,8 @@ def count_agreements(model, rows, tries):
 @pytest.mark.parametrize("kind", SPECS)
 def test_whenever_it_answers_it_answers_exactly_as_predict(kind):
     answered, codes = count_agreements(solved(kind), plain_rows(kind), 200)
-    assert 30 < answered < 190
-    assert codes == {"out_of_range", *["missing_values"] * (kind in OF_TABLES)}
+    assert 30 < answered < 195
+    assert codes == {"out_of_range", *["missing_values", "unseen_category"] * (kind in OF_TABLES)}
 
 
 def test_it_goes_by_the_options_that_the_training_table_was_read_with():
