@@ -33,7 +33,7 @@ def script_of(page):
     return "".join(steps) + f"python -c {shlex.quote(program)}"
 
 
-@pytest.mark.parametrize("page", ["tutorial", "guide", "python", "cli"])
+@pytest.mark.parametrize("page", ["tutorial", "guide", "python", "cli", "models"])
 def test_the_commands_run_and_print_what_the_page_shows(page, server, tmp_path):
     script = script_of(page).replace("http://127.0.0.1:8000", server.url)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
