@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 import counterplay
+from benchmarks.fakers import fakers
 from counterplay.local import open_request
 from counterplay.specs.compare import CompareRequest
 from counterplay.specs.practical import REACHES
@@ -177,7 +178,10 @@ def simulated(args: argparse.Namespace) -> bool:
     return np.mean([gain.mean for gain in right]) > 0 and all(gain.sign >= 0 for gain in right)
 
 
-SECTIONS: dict[str, Callable[[argparse.Namespace], bool]] = {"simulated": simulated}
+SECTIONS: dict[str, Callable[[argparse.Namespace], bool]] = {
+    "simulated": simulated,
+    "fakers": fakers,
+}
 
 
 def main() -> int:
