@@ -42,7 +42,13 @@ def covered(kind: str, audited: bool, seed: int) -> list[float]:
     }
     if audited:
         request["verified"] = {"X": live + AUDIT_ERROR * rng.standard_normal(live.shape)}
-    intervals = counterplay.calibrate(request)["intervals"]
+    result = counterplay.calibrate(request)
+    intervals, reported = result["intervals"], result["adversary"]
+    # Costs are told up to a factor, so the truth is put in the units of those that are reported.
+    leverage = (WEIGHTS * honest.std(axis=0)) ** 2
+    eases = [1 / reported["feature_costs"].get(f"x{j}", np.inf) for j in range(len(WEIGHTS))]
+    factor = (leverage @ (1 / truth.costs)) / (leverage @ eases)
+    truth = replace(truth, costs=truth.costs * factor, reach=truth.reach * factor**0.5)
 
     def holds(ends: list[float | None], value: float) -> bool:
         low, high = (np.inf if end is None else end for end in ends)

@@ -39,26 +39,23 @@ def estimate_costs(
     """`given` is NaN for the columns to estimate.
 
     Costs are told only up to a factor. Those that are given set it. Without any, the ease of the
-    columns that move averages 1, weighted by their `leverage`.
+    columns that are not found fixed averages 1, weighted by their `leverage`.
     """
     open_: Mask = given != np.inf
     eases = np.zeros((_SAMPLES, len(present)))
     eases[:, open_] = _sample(Activity(*(each[open_] for each in activity)), present[open_], rng)
+    fixed = (eases == 0).mean(axis=0) >= _SURELY_FIXED
     anchors = np.isfinite(given) & (leverage > 0)
-    moves = eases > 0
     if anchors.any():
-        wanted = np.full(_SAMPLES, leverage[anchors] @ (1 / given[anchors]))
+        wanted = leverage[anchors] @ (1 / given[anchors])
     else:
-        anchors, wanted = open_, moves @ leverage
-    # The mean is taken where the data pins it down: for the same effect on the score.
-    totals = eases @ leverage
-    usable = (totals > 0) & (eases[:, anchors] @ leverage[anchors] > 0)
-    if not usable.any():
+        anchors, wanted = open_, leverage[~fixed].sum()
+    eases = eases[eases[:, anchors] @ leverage[anchors] > 0]
+    if not len(eases) or not wanted:
         return Costs(present, 1 / present[None])
-    eases, wanted = eases[usable] / totals[usable, None], wanted[usable]
-    mean = eases.mean(axis=0)
-    mean[(~moves).mean(axis=0) >= _SURELY_FIXED] = 0
-    mean *= wanted.mean() / (mean[anchors] @ leverage[anchors] or 1)
+    # The mean is taken where the data pins it down: for the same effect on the score.
+    mean = np.where(fixed, 0, (eases / (eases @ leverage)[:, None]).mean(axis=0))
+    mean *= wanted / (mean[anchors] @ leverage[anchors] or 1)
     eases *= (wanted / (eases[:, anchors] @ leverage[anchors]))[:, None]
     known = ~np.isnan(given)
     mean[known] = eases[:, known] = 1 / given[known]

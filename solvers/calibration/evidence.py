@@ -15,6 +15,7 @@ from solvers.outcome import Model
 # More audits than this add nothing that matters, and take time.
 _MOST_PAIRS = 5000
 _SINGLE_PRECISION = 2e-7
+_SLIPS = 6  # times the median slip, which is four standard deviations
 
 
 class Audits(NamedTuple):
@@ -104,7 +105,7 @@ class Evidence:
         # Slips go both ways and cheats only one, so the unfavourable changes measure the slips.
         gains = changes.sum(axis=1)
         slips = -gains[gains < 0]
-        noise = 4 * float(np.median(slips)) if len(slips) > 0.1 * len(gains) else 0.0
+        noise = _SLIPS * float(np.median(slips)) if len(slips) > 0.1 * len(gains) else 0.0
         return Pairs(true, self.scores(true), changes, max(noise, 1e-9 * self.deviation))
 
     def pairs_line_up(self) -> bool:

@@ -20,6 +20,8 @@ from solvers.response.options import KINDS, PLAIN, Block, MoveSet, Sums
 
 # From a block, a kind of loss and whether the moves follow the weights, to the block's sums.
 Integrator: TypeAlias = Callable[[Block, int, bool], Sums]
+# The tolerance is loose here, so less of a cost near 0 may pass for rounding.
+_FLOOR = 1e-5
 
 
 class _Bends(NamedTuple):
@@ -73,7 +75,7 @@ class LimitedEvaluator:
                 pull = weights @ sums.inside / np.where(options.slopes > 0, options.slopes, 1)
                 bends.diagonal[move_set.numbers] += options.sign * inside * pull * block.units**2
         weights = scaled.row_weights
-        squares += slope_squares(loss, np.zeros(design.n), bend, game.y)
+        squares += _FLOOR**2 * slope_squares(loss, np.zeros(design.n), bend, game.y)
         return Evaluation.penalised(
             scaled,
             theta,

@@ -25,7 +25,7 @@ def adversary_of(plan: Plan, found: Calibration, moves: str) -> dict[str, Any]:
         "target": _target(plan, strength),
         "prior": _prior(strength, units),
         "prior_units": units,
-        "share": given.get("share", _rounded(strength.share) if found.verdict.detected else 0.0),
+        "share": given.get("share", _rounded(strength.share) if found.verdict.suspected else 0.0),
         "moves": moves,
     }
     adversary = learnt | {name: given[name] for name in given if name not in learnt}

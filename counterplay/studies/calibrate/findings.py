@@ -61,8 +61,8 @@ def warnings_about(plan: Plan, found: Calibration, gaming: dict[str, Any]) -> It
     if verdict.suspected and not verdict.detected:
         yield Notice(
             "gaming_suspected",
-            f"There is a hint of gaming (p = {verdict.p_value:.2g}), too weak for an alarm. If it "
-            f"is real, about {strength.share:.0%} cheat: set the share to that to allow for them.",
+            f"There is a hint of gaming (p = {verdict.p_value:.2g}), too weak for an alarm. The "
+            "adversary allows for it all the same: set its share to 0 to ignore the hint.",
         )
     if drifted := [column["name"] for column in gaming["drift"]["columns"]]:
         yield Notice(

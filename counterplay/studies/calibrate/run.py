@@ -19,6 +19,8 @@ from solvers.calibration.strength import Known, Strength
 from solvers.errors import InvalidGame
 from solvers.outcome import Progress
 
+_DECISIVE = math.log(20)  # odds
+
 
 def run_calibration(plan: Plan, observer: Callable[[Progress], None] | None) -> dict[str, Any]:
     started, steps = time.perf_counter(), itertools.count(1)
@@ -66,10 +68,12 @@ def _choose(plan: Plan, report: Callable[[float], None]) -> tuple[Calibration, s
     if not stays_in_range(first.strength, valid.game.moves, rng):
         return first, plan.setting.moves, []
     second = _estimate(plan, valid, lambda done: report(part + (0.9 - part) * done))
-    # A squared adversary has no valid moves to change to, so its scores have to decide.
+    # A squared adversary has no valid moves to change to, so the scores have to decide. It keeps
+    # the benefit of the doubt against linear, which would lean on what is left of a fake.
     smooth = first.kinds.get("squared")
-    if smooth is first.strength and smooth.log_evidence > second.strength.log_evidence:
-        return first, plan.setting.moves, list(second.kinds.values())
+    doubt = _DECISIVE if second.strength.cheats.kind == "linear" else 0.0
+    if smooth is not None and smooth.log_evidence + doubt > second.strength.log_evidence:
+        return replace(first, strength=smooth), plan.setting.moves, list(second.kinds.values())
     return second, valid.moves, [smooth] if smooth else []
 
 
