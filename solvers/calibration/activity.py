@@ -8,22 +8,35 @@ from scipy import sparse
 
 from solvers.arrays import Array, Indices, Mask
 from solvers.calibration.evidence import Evidence, Pairs, dense, spread_out
-from solvers.calibration.strength import Strength
+from solvers.calibration.simulation import Cheats
+from solvers.calibration.strength import Strength, scaled_prior
 from solvers.game.game import Game
 from solvers.response.options import has_limits, switches_of
 
 _MOST_SIMULATED, _MOST_SIMULATED_WITH_LIMITS, _MOST_CELLS = 30_000, 12_000, 3_000_000
-_MOST_DRAWS, _PROBE_ROWS = 8, 3000
-_PROBE = 1.6
+_MOST_DRAWS = 8
+# Switches are tried at these multiples of their present ease, on about this many rows in all.
+_PROBES, _PRESENT = np.array([0, 1 / 6, 1 / 3, 0.6, 1, 1.7, 3, 9]), 4
+_PROBE_ROWS, _FEWEST_PROBE_ROWS = 12_000, 1000
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 class Activity(NamedTuple):
-    """For each column. The ratio is about (present cost / true cost) ** elasticity."""
+    """How much each column adds to the cheats' scores, in a unit of its own."""
 
-    ratios: Array
+    seen: Array
     errors: Array  # infinite where nothing is learnt
-    elasticities: Array
+    expected: Array  # (columns, probes) at each multiple of the present ease
+
+    def at(self, multiples: Array) -> Array:
+        """(columns, k): what is expected at other multiples."""
+        left = np.minimum(_PROBES.searchsorted(multiples, "right"), len(_PROBES) - 1) - 1
+        low, high = (np.take_along_axis(self.expected, left + k, axis=1) for k in (0, 1))
+        return np.asarray(low + (high - low) * (multiples - _PROBES[left]) / np.diff(_PROBES)[left])
+
+    @property
+    def relative_errors(self) -> Array:
+        return np.asarray(self.errors / np.maximum(self.seen, self.expected[:, _PRESENT]))
 
 
 class Simulated(NamedTuple):
@@ -32,7 +45,7 @@ class Simulated(NamedTuple):
     scores: Array  # (n,)
     parts: Array  # (n, columns)
     changes: Array  # (K, n, columns)
-    elasticities: Array
+    probed: Array  # (columns, probes) each one's total, as a share of all the present totals
 
 
 def measure_activity(strength: Strength, edges: Array) -> Activity:
@@ -78,7 +91,8 @@ def _in_traffic(strength: Strength, edges: Array) -> Activity:
     variance = np.maximum(misses.var(axis=0), believed / len(rows)) / len(seen)
     variance += own.var(axis=0) / len(rows)
     scale = telling[places] @ moves[places] / len(seen)
-    return _activity(1 + misses.mean(axis=0) / scale, np.sqrt(variance) / scale, found.elasticities)
+    expected = _expected(evidence, scale, found.probed)
+    return _activity(scale + misses.mean(axis=0), np.sqrt(variance), expected)
 
 
 def _in_audits(strength: Strength, pairs: Pairs) -> Activity:
@@ -86,23 +100,41 @@ def _in_audits(strength: Strength, pairs: Pairs) -> Activity:
     evidence, switches = cheats.evidence, is_switch(cheats.evidence)
     ratios, errors = _numbers_in_audits(evidence, cheats.costs, pairs, ~switches)
     if not switches.any():
-        return _activity(ratios, errors, np.ones(len(ratios)))
-    found = _simulate(strength, cheats.on(pairs.true[moved]), _MOST_SIMULATED_WITH_LIMITS)
+        return _activity(ratios, errors, np.outer(np.ones(len(ratios)), _PROBES))
+    game, most = cheats.on(pairs.true[moved]), _MOST_SIMULATED_WITH_LIMITS
+    if cheats.kind == "step":
+        # A row that has crossed took its cheapest way, whatever its reach.
+        strength, most = replace(strength, prior=scaled_prior(strength.prior, 1e6)), len(game.y)
+    found = _simulate(strength, game, most)
     # What a row gains by each column, given that it moves at all.
     chances = (np.abs(found.changes.sum(axis=2)) > pairs.noise).sum(axis=0)
     known = chances > 0
     expected = found.changes.sum(axis=0)[known] / chances[known, None]
     squares = (found.changes**2).sum(axis=0)[known] / chances[known, None]
     seen, scale = pairs.changes[moved][known], expected.sum(axis=0)
-    totals = seen.sum(axis=0) / scale
-    by_chance = totals * (squares - expected**2).sum(axis=0)
-    spread = np.maximum(((seen - totals * expected) ** 2).sum(axis=0), by_chance)
+    totals = seen.sum(axis=0)
+    often = np.divide(totals, scale, out=np.zeros_like(scale), where=scale > 0)
+    by_chance = np.minimum(often, 1) * (squares - expected**2).sum(axis=0)
+    spread = np.maximum(((seen - np.minimum(often, 2) * expected) ** 2).sum(axis=0), by_chance)
     # Where all rows do as expected, one more might not have.
-    total_errors = np.sqrt(spread + squares.max(axis=0, initial=0)) / scale
+    one = np.sqrt(np.maximum(squares.max(axis=0, initial=0), evidence.leverage))
     if (numbers := ~switches & (scale > 0)).any():
         ratios *= seen[:, numbers].sum() / (scale[numbers] @ ratios[numbers] or 1)
-    ratios[switches], errors[switches] = totals[switches], total_errors[switches]
-    return _activity(ratios, errors, found.elasticities)
+    # Switches are counts, whose roots have about the same error however few they are.
+    totals = np.maximum(totals, 0)
+    ratios[switches] = np.sqrt(totals)[switches]
+    errors[switches] = np.sqrt((spread + one**2) / (totals + one) / 4)[switches]
+    levels = np.where(switches[:, None], _expected(evidence, scale, found.probed) ** 0.5, _PROBES)
+    return _activity(ratios, errors, levels)
+
+
+def _expected(evidence: Evidence, present: Array, probed: Array) -> Array:
+    """A number's part grows in proportion to its ease. A switch's can fall off a cliff."""
+    now = probed[:, [_PRESENT]]
+    dearer = present[:, None] * probed / np.where(now > 0, now, 1)
+    cheaper = present[:, None] + present.sum() * (probed - now)
+    switches = np.maximum.accumulate(np.where(_PROBES < 1, dearer, cheaper).clip(0), axis=1)
+    return np.where(is_switch(evidence)[:, None], switches, np.outer(present, _PROBES))
 
 
 def _numbers_in_audits(
@@ -154,15 +186,33 @@ def _simulate(strength: Strength, game: Game, most: int) -> Simulated:
     draws = strength.prior.lower_quantile((np.arange(count)[:, None] + offsets) / count).ravel()
     repeated = game.take(np.tile(np.arange(n), count))
     changes = cheats.changes(repeated, draws)
-    elasticities = np.ones(len(evidence.columns))
-    some = spread_out(len(draws), _PROBE_ROWS)
-    for column in np.flatnonzero(is_switch(evidence) & changes[some].any(axis=0)).tolist():
-        costs = np.array(repeated.feature_costs)
-        costs[evidence.columns[column]] /= _PROBE
-        cheaper = cheats.changes(replace(repeated.take(some), feature_costs=costs), draws[some])
-        rise = cheaper[:, column].sum() / changes[some, column].sum()
-        elasticities[column] = np.clip(np.log(rise) / np.log(_PROBE), 0.2, 4)
-    return Simulated(scores, evidence.parts(game.X), changes.reshape(count, n, -1), elasticities)
+    probed = _probe(cheats, repeated, draws, changes)
+    return Simulated(scores, evidence.parts(game.X), changes.reshape(count, n, -1), probed)
+
+
+def _probe(cheats: Cheats, game: Game, draws: Array, changes: Array) -> Array:
+    evidence, probed = cheats.evidence, np.zeros((changes.shape[1], len(_PROBES)))
+    switches = np.flatnonzero(is_switch(evidence) & (evidence.leverage > 0)).tolist()
+    if not switches:
+        return probed
+    # Rows that do not move at all would mostly not at other prices either.
+    rows = np.flatnonzero(changes.any(axis=1))
+    rows = rows[spread_out(len(rows), max(_PROBE_ROWS // len(switches), _FEWEST_PROBE_ROWS))]
+    if not len(rows):
+        return probed
+    game, totals = game.take(rows), changes[rows].sum(axis=0)
+    for column in switches:
+        found = np.zeros(len(_PROBES))
+        for at in range(len(_PROBES) - 1, 0, -1):
+            costs = np.array(game.feature_costs)
+            costs[evidence.columns[column]] /= _PROBES[at]
+            probe = replace(game, feature_costs=costs)
+            is_known = at == _PRESENT
+            found[at] = (totals if is_known else cheats.changes(probe, draws[rows]).sum(0))[column]
+            if not found[at]:
+                break
+        probed[column] = found / totals.sum()
+    return probed
 
 
 def _bin_sums(places: Indices, weights: Array, values: Array, bins: int) -> Array:
@@ -172,6 +222,7 @@ def _bin_sums(places: Indices, weights: Array, values: Array, bins: int) -> Arra
     return np.asarray(by_bin @ values.reshape(places.size, -1))
 
 
-def _activity(ratios: Array, errors: Array, elasticities: Array) -> Activity:
-    told = np.isfinite(ratios) & np.isfinite(errors) & (errors > 0)
-    return Activity(np.where(told, ratios, 1), np.where(told, errors, np.inf), elasticities)
+def _activity(seen: Array, errors: Array, expected: Array) -> Activity:
+    told = np.isfinite(seen + errors + expected[:, -1]) & (errors > 0) & (expected[:, -1] > 0)
+    expected = np.where(told[:, None], expected, _PROBES)
+    return Activity(np.where(told, seen, 1), np.where(told, errors, np.inf), expected)

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from solvers.arrays import Array, Mask
-from solvers.calibration.activity import Activity, is_switch, measure_activity
+from solvers.calibration.activity import is_switch, measure_activity
 from solvers.calibration.costs import Costs, estimate_costs
 from solvers.calibration.detection import Drift, Verdict, detect, drift
 from solvers.calibration.evidence import Evidence
@@ -18,7 +18,7 @@ from solvers.calibration.strength import Known, Strength, estimate_strength, sca
 from solvers.response.options import has_limits
 
 # With bounds or switches, costs and strength depend on each other, and are estimated in turn.
-_ROUNDS_WITH_LIMITS = 4
+_ROUNDS_WITH_LIMITS = 3
 _LONGEST_STEP = 3.0
 LEVEL = 0.9
 # The data has not told share from reach if either interval is wider than this: apart, and in ratio.
@@ -87,7 +87,7 @@ def calibrate(
     edges = bin_edges(evidence, verdict.landing)
     costs = Costs(evidence.costs, 1 / evidence.costs[None])
     told = np.full(len(given_costs), np.inf)
-    limited = has_limits(evidence.game)
+    limited = has_limits(evidence.game) or evidence.game.constraint is not None
     rounds = 0 if not verdict.suspected or not np.isnan(given_costs).any() else 1
     rounds *= _ROUNDS_WITH_LIMITS if limited else 1
 
@@ -104,24 +104,19 @@ def calibrate(
         strength = best_of(found)
         activity = measure_activity(strength, edges)
         costs = estimate_costs(activity, strength.cheats.costs, given_costs, evidence.leverage, rng)
-        told = activity.errors / np.maximum(activity.ratios, 1)
+        told = activity.relative_errors
         if not limited:
             found = {kind: _at_costs(each, costs.estimate) for kind, each in found.items()}
         elif done < rounds - 1:
-            trial = _next_trial(strength.cheats.costs, costs.estimate, activity)
+            # A column that looks fixed for now keeps some ease, so that it can still come back.
+            present = strength.cheats.costs
+            trial = np.clip(costs.estimate, present / _LONGEST_STEP, present * _LONGEST_STEP)
             costs = costs._replace(estimate=np.where(np.isnan(given_costs), trial, given_costs))
             found = fit_kinds(rough=True)
         else:
             found = fit_kinds(rough=False)
     changes = drift(evidence, verdict.detected)
     return Calibration(verdict, changes, best_of(found), costs, told, given_costs, found, edges)
-
-
-def _next_trial(present: Array, estimate: Array, activity: Activity) -> Array:
-    """A step towards the estimate, after which each column still moves enough to be measured."""
-    measurable = np.maximum(activity.ratios, np.minimum(3 * activity.errors, 1))
-    dearest = present * np.clip(measurable ** (-1 / activity.elasticities), 1, _LONGEST_STEP)
-    return np.clip(estimate, present / _LONGEST_STEP, dearest)
 
 
 def _at_costs(strength: Strength, costs: Array) -> Strength:

@@ -63,20 +63,20 @@ def estimate_costs(
 
 
 def _sample(activity: Activity, present: Array, rng: np.random.Generator) -> Array:
-    ratios, errors, elasticities = (each[:, None] for each in activity)
-    typical = np.exp(-np.log(present).mean())
-    # (columns, cells + 1): the ratio that each ease would have given, in standard errors.
-    levels = (np.exp(_EDGES) * typical * present[:, None]) ** elasticities
+    seen, errors = activity.seen[:, None], activity.errors[:, None]
+    eases = np.exp(_EDGES - np.log(present).mean())
+    levels = activity.at(np.outer(present, eases))
     errors = np.minimum(errors, 1e3 * levels[:, -1:])
-    scores = (levels - ratios) / errors
+    # (columns, cells + 1): how far from what was seen each ease would be, in standard errors.
+    scores = (levels - seen) / errors
     middles = (scores[:, 1:] + scores[:, :-1]) / 2
     widths = np.diff(scores, axis=1)
     side = np.where(middles > 0, -1, 1)
     chances = np.abs(special.ndtr(side * scores[:, 1:]) - special.ndtr(side * scores[:, :-1]))
     in_cell = np.where(widths > 0.01, chances / widths, _density(middles))
-    if_fixed = _density(ratios / errors)[:, 0]
+    if_fixed = _density(seen / errors)[:, 0]
     # A column that has moved against the cheats' interest has drifted, and tells nothing.
-    drifted = (ratios / errors < -_DRIFTED)[:, 0]
+    drifted = (seen / errors < -_DRIFTED)[:, 0]
     in_cell[drifted], if_fixed[drifted] = 1, 1
 
     centres, spreads = (each.ravel()[:, None] for each in np.meshgrid(_CENTRES, _SPREADS))
@@ -103,8 +103,7 @@ def _sample(activity: Activity, present: Array, rng: np.random.Generator) -> Arr
     inside = side * special.ndtri(start + share_of_cell * (end - start))
     narrow = (high - low <= 0.01) | ~np.isfinite(inside)
     within = np.where(narrow, share_of_cell, (inside - low) / (high - low)).clip(0, 1)
-    level = levels[column, cells] + within * np.diff(levels, axis=1)[column, cells]
-    return np.where(fixed, 0, level ** (1 / elasticities[:, 0]) / present)
+    return np.where(fixed, 0, eases[cells] + within * np.diff(eases)[cells])
 
 
 def _density(z: Array) -> Array:

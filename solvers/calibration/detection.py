@@ -118,7 +118,7 @@ class Drift(NamedTuple):
 
 def drift(evidence: Evidence, gamed: bool) -> Drift:
     """Changes in the features. Where there is gaming, only those that it cannot explain."""
-    most = max(200, _MOST_CELLS // len(evidence.model.weights))
+    most = max(30, _MOST_CELLS // len(evidence.model.weights))
 
     def sample(X: Matrix) -> Array:
         return dense(X if X.shape[0] <= most else X[spread_out(X.shape[0], most)])
