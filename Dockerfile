@@ -22,7 +22,9 @@ COPY --from=build /opt/counterplay /opt/counterplay
 
 # A container has to listen on all of its addresses to be reached at all. Without API keys,
 # publish the port on 127.0.0.1 only; the server then answers to the name localhost alone.
+# numba would keep its compiled kernels beside the code, where this user cannot write.
 ENV PATH=/opt/counterplay/bin:$PATH \
+    NUMBA_CACHE_DIR=/data/kernels \
     COUNTERPLAY_DATA_DIR=/data \
     COUNTERPLAY_ALLOW_ANONYMOUS=true \
     COUNTERPLAY_ALLOWED_HOSTS=localhost

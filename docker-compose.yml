@@ -1,5 +1,6 @@
 # docker compose up --build --scale worker=3
 #
+# Needs Docker Compose 2.24 or later, for an env_file that may be absent.
 # Only the API is published, and only on 127.0.0.1. docs/deploy.md says how to open it to others.
 
 x-counterplay: &counterplay
@@ -72,6 +73,7 @@ services:
       retries: 30
 
 networks:
+  default: {}
   storage:
     internal: true
 

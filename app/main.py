@@ -14,6 +14,7 @@ from app.routes import answers, datasets, health, jobs, models, predictions
 from app.service import Service
 from app.settings import load_settings
 from app.web.access import Gate
+from app.web.edge import EdgeMiddleware
 from app.web.handlers import add_error_handlers
 from app.web.middleware import RequestMiddleware
 from app.web.openapi import complete_openapi
@@ -58,6 +59,7 @@ def create_app(open_backend: Callable[[], Backend] = _backend_from_environment) 
     for routes in (predictions, jobs, answers, models, datasets, health, console_routes):
         app.include_router(routes.router)
     app.add_middleware(RequestMiddleware)
+    app.add_middleware(EdgeMiddleware)
     add_error_handlers(app)
     complete_openapi(app)
     return app

@@ -1,8 +1,9 @@
 """Prometheus metrics. Counters and histograms are those of this process."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -102,11 +103,20 @@ RETRY_REASONS = ("worker_died", "lease_expired", "restart", "shutdown", "storage
 for _reason in RETRY_REASONS:
     RETRIES.labels(_reason)
 
+_BROKER_UP = Gauge("counterplay_broker_up", "Whether the broker answered.", registry=None)
+
+
+def watch_broker(answers: Callable[[], bool]) -> None:
+    """Only a process that has a broker reports on it."""
+    _BROKER_UP.set_function(answers)
+    with suppress(ValueError):  # an earlier app in this process has registered it
+        _PROCESS.register(_BROKER_UP)
+
 
 class Scrape(Collector):
     """This process's metrics, and the queue's, which are read from the database."""
 
-    def __init__(self, count_unfinished: Callable[[], Mapping[str, int]]) -> None:
+    def __init__(self, count_unfinished: Callable[[], Mapping[str, int] | None]) -> None:
         self._count_unfinished = count_unfinished
 
     def collect(self) -> Iterator[Metric]:

@@ -3,7 +3,7 @@
 import asyncio
 import signal
 import threading
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, suppress
 from functools import partial
@@ -19,12 +19,14 @@ from app.jobs.watcher import Watcher
 from app.processes.child import start_template
 from app.processes.pool import Pool, in_thread
 from app.serving.models import Models
+from app.storage.parts import Part, discard
 from app.tasks.jobs import warm_up_checks
 from counterplay.errors import CounterplayError, Unavailable
 
 T = TypeVar("T")
 
 _THREADS = 8
+_CALL_SECONDS = 60
 
 
 class Service:
@@ -36,17 +38,38 @@ class Service:
         self.helpers = Pool(backend.workspace)
         # Apart from the helpers, because a download keeps its child while a slow client reads.
         self.downloads = Pool(backend.workspace)
+        # A neighbour that hangs keeps only the threads of the requests that need it.
         self._threads = ThreadPoolExecutor(_THREADS, "request")
-        self.models = Models(backend, self.call)
-        backend.queue.on_end = self.watcher.notify
+        self._blob_threads = ThreadPoolExecutor(_THREADS, "blobs")
+        self._probe_threads = ThreadPoolExecutor(_THREADS, "probe")
+        self._probes: dict[str, asyncio.Future[Any]] = {}
+        self._loop = asyncio.get_running_loop()
+        # Done when the server is stopping, and can wait for open requests no longer.
+        self.overdue: asyncio.Future[None] = self._loop.create_future()
+        backend.queue.on_end = backend.jobs.on_end = self.watcher.notify
+        self.models = Models(backend, self.call, self.call_blobs)
 
-    async def call(self, function: Callable[..., T], *args: Any, seconds: float = 60) -> T:
+    async def call(self, function: Callable[..., T], *args: Any) -> T:
         """Run a short blocking function, such as a query, off the event loop."""
-        try:
-            async with asyncio.timeout(seconds):
-                return await in_thread(self._threads, function, *args)
-        except TimeoutError:
-            raise Unavailable("The server's storage does not answer. Try again later.") from None
+        return await _within(_CALL_SECONDS, in_thread(self._threads, function, *args))
+
+    async def call_blobs(self, function: Callable[..., T], *args: Any) -> T:
+        """The same for a function that may fetch or delete a blob."""
+        return await _within(_CALL_SECONDS, in_thread(self._blob_threads, function, *args))
+
+    async def discard(self, *parts: Part) -> None:
+        """Delete the blobs of parts that no row names."""
+        if any(part.blob for part in parts):
+            await self.call_blobs(discard, self.backend.workspace.blobs, *parts)
+
+    async def probe(self, name: str, check: Callable[[], T]) -> T:
+        """However many ask at once, the check of this name runs once, and they share its answer."""
+        running = self._probes.get(name)
+        if running is None or running.done():
+            running = self._probes[name] = self._loop.run_in_executor(self._probe_threads, check)
+            running.add_done_callback(asyncio.Future.exception)  # all who asked may have left
+        shared: Awaitable[T] = asyncio.shield(running)
+        return await _within(self.settings.storage_timeout_seconds, shared)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -72,15 +95,27 @@ class Service:
             await asyncio.wait(chores)
             self.helpers.close()
             self.downloads.close()
-            self._threads.shutdown()
+            for threads in (self._threads, self._blob_threads, self._probe_threads):
+                threads.shutdown()
 
     def _begin_stop(self) -> None:
+        if not self.watcher.closing:
+            later = (self.settings.shutdown_seconds, self.overdue.set_result, None)
+            self._loop.call_soon_threadsafe(self._loop.call_later, *later)
         self.watcher.close()
         self.runner.begin_stop()
 
     async def _warm_up_helper(self) -> None:
         with suppress(CounterplayError):
             await self.helpers.run(warm_up_checks)
+
+
+async def _within(seconds: float, work: Awaitable[T]) -> T:
+    try:
+        async with asyncio.timeout(seconds):
+            return await work
+    except TimeoutError:
+        raise Unavailable("The server's storage does not answer. Try again later.") from None
 
 
 def _runner(backend: Backend) -> Runner:

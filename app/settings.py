@@ -1,6 +1,7 @@
 """The service's settings. Each is read from the environment as COUNTERPLAY_<NAME>."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -20,6 +21,8 @@ from counterplay.errors import CounterplayError
 
 MIB = 2**20
 GIB = 2**30
+
+MAX_WAIT_SECONDS = 60  # of a long poll
 
 CommaSeparated = Annotated[tuple[str, ...], NoDecode]
 
@@ -50,11 +53,17 @@ class Settings(BaseSettings):
     helpers: PositiveInt = 4
     model_cache_bytes: ByteSize = ByteSize(128 * MIB)
     lease_seconds: PositiveFloat = 30
+    warm_up_seconds: NonNegativeFloat = 10
+    shutdown_seconds: NonNegativeFloat = 5
+    storage_timeout_seconds: PositiveFloat = Field(10, le=3600)
+    storage_retry_seconds: NonNegativeFloat = 5
 
     api_keys: CommaSeparated = Field((), repr=False)
     predict_keys: CommaSeparated = Field((), repr=False)
     allow_anonymous: bool = False
     allowed_hosts: CommaSeparated = ()
+    cors_origins: CommaSeparated = ()
+    root_path: str = ""
 
     max_body_bytes: ByteSize = ByteSize(256 * MIB)
     max_upload_bytes: ByteSize = ByteSize(2 * GIB)
@@ -80,7 +89,7 @@ class Settings(BaseSettings):
     log_format: Literal["auto", "json", "text"] = "auto"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
-    @field_validator("api_keys", "predict_keys", "allowed_hosts", mode="before")
+    @field_validator("api_keys", "predict_keys", "allowed_hosts", "cors_origins", mode="before")
     @classmethod
     def _split(cls, value: Any) -> Any:
         if not isinstance(value, str):
@@ -94,6 +103,35 @@ class Settings(BaseSettings):
     @classmethod
     def _any_case(cls, value: Any) -> Any:
         return value.lower() if isinstance(value, str) else value
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _as_browsers_write_them(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        origins = tuple(origin.lower().removesuffix("/") for origin in origins)
+        if not all(re.fullmatch(r"\*|https?://[a-z0-9._:\[\]-]+", each) for each in origins):
+            raise ValueError("give each as https://host or http://host:port, with no path or *")
+        return tuple(
+            re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", each) for each in origins
+        )
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_prefix(cls, path: str) -> str:
+        path = path.rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+            raise ValueError("give a path such as /counterplay, of letters, digits and . _ ~ -")
+        if path in ("/v1", "/docs", "/console"):
+            raise ValueError(f"the server's own routes begin with {path}; choose another prefix")
+        return path
+
+    @model_validator(mode="after")
+    def _any_origin_needs_keys(self) -> Self:
+        if "*" in self.cors_origins and not self.api_keys:
+            raise ValueError(
+                "without COUNTERPLAY_API_KEYS, COUNTERPLAY_CORS_ORIGINS=* would give your data to "
+                "every web page that you visit; list the origins, or set keys"
+            )
+        return self
 
     @model_validator(mode="after")
     def _cluster_shares_storage(self) -> Self:
@@ -128,6 +166,11 @@ class Settings(BaseSettings):
     def scratch_dir(self) -> Path:
         """For bodies on their way in, and local copies of blobs in S3."""
         return self.data_dir / "scratch"
+
+    @property
+    def answer_seconds(self) -> float:
+        """Every answer begins within this time of the request's last byte."""
+        return 1.05 * max(self.max_request_seconds, MAX_WAIT_SECONDS)
 
     @property
     def threads_per_worker(self) -> int:

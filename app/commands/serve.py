@@ -1,9 +1,12 @@
 """`counterplay serve`: the API, the console, and, without a broker, the workers."""
 
 import argparse
+import math
 import signal
 import socket
+import threading
 from contextlib import suppress
+from types import FrameType
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +22,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="listen beyond loopback without API keys: anyone who can reach the port can use it",
     )
+    parser.add_argument("--root-path", help="the prefix under which a proxy offers the service")
     parser.set_defaults(run=run)
 
 
@@ -38,7 +42,10 @@ def run(args: argparse.Namespace) -> int:
     from app.web.access import check_bind_address, is_loopback
 
     settings = load_settings(
-        workers=args.workers, data_dir=args.data_dir, allow_anonymous=args.allow_anonymous
+        workers=args.workers,
+        data_dir=args.data_dir,
+        allow_anonymous=args.allow_anonymous,
+        root_path=args.root_path,
     )
     check_bind_address(settings, args.host)
     logs.configure(settings)
@@ -48,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
         import uvicorn
 
         from app.backend import Backend
+        from app.commands.stopping import exit_in_time
         from app.main import create_app
 
         backend = Backend(settings)
@@ -59,13 +67,22 @@ def run(args: argparse.Namespace) -> int:
             lifespan="on",
             ws="none",
             timeout_keep_alive=75,  # longer than clients and proxies keep an idle connection
-            timeout_graceful_shutdown=5,
+            # By then, every request that has no answer yet has got a 503. This ends the streams.
+            timeout_graceful_shutdown=math.ceil(settings.shutdown_seconds) + 1,
         )
         host = f"[{args.host}]" if ":" in args.host else args.host
         logs.info("serving", url=f"http://{host}:{listener.getsockname()[1]}")
         if not (settings.api_keys or is_loopback(args.host)):
             logs.warning("no API keys: anyone who can reach this port can use the service")
-        server = uvicorn.Server(config)
+        stopping = threading.Event()
+        exit_in_time(stopping, settings)
+
+        class Server(uvicorn.Server):
+            def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+                stopping.set()
+                super().handle_exit(sig, frame)
+
+        server = Server(config)
         # After a clean stop, uvicorn raises the signal again. That is no failure.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):

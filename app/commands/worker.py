@@ -1,6 +1,7 @@
 """`counterplay worker`: run a cluster's jobs on this machine."""
 
 import argparse
+import threading
 from contextlib import closing
 
 from app.commands.serve import add_process_options
@@ -36,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from prometheus_client import start_http_server
 
     from app.backend import Backend
+    from app.commands.stopping import exit_in_time
     from app.jobs.celery_runner import CeleryRunner, consume
     from app.jobs.janitor import Janitor
     from app.metrics import Scrape
@@ -52,8 +54,10 @@ def run(args: argparse.Namespace) -> int:
         janitor = Janitor(backend, runner)
         runner.start()
         janitor.start()
+        stopping = threading.Event()
+        exit_in_time(stopping, settings)
         try:
-            return consume(backend.queue, backend.workspace)
+            return consume(backend.queue, backend.workspace, stopping)
         finally:
             janitor.stop()
             runner.stop()

@@ -1,6 +1,6 @@
 """Runs jobs on other machines, through Celery and Redis.
 
-A message says only "a job is waiting". The worker that gets it claims the oldest job in the
+A message says only "a job is waiting". The worker that gets it claims the next job in the
 database. So a repeated message does no harm, and lost ones are made up for by counting.
 """
 
@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import Any
 
-from app import logs
+from app import logs, metrics
 from app.jobs.slot import Slot
 from app.processes.workspace import Workspace
 from app.settings import CannotStart
@@ -25,8 +25,12 @@ except ImportError:
     raise CannotStart("A broker needs the cluster extra: pip install '.[cluster]'.") from None
 
 _TASK = "counterplay.run_next"
-_TIMEOUTS: dict[str, Any] = {"socket_connect_timeout": 2, "socket_timeout": 5}
 _MOST_AT_ONCE = 500
+
+
+def _timeouts(workspace: Workspace) -> dict[str, Any]:
+    seconds = workspace.settings.storage_timeout_seconds
+    return {"socket_connect_timeout": min(seconds, 2), "socket_timeout": min(seconds, 5)}
 
 
 def _celery(workspace: Workspace) -> Any:
@@ -45,7 +49,7 @@ def _celery(workspace: Workspace) -> Any:
         worker_enable_remote_control=False,
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
-        broker_transport_options=_TIMEOUTS,
+        broker_transport_options=_timeouts(workspace),
     )
     return celery
 
@@ -56,26 +60,29 @@ class CeleryRunner:
     def __init__(self, queue: Queue, workspace: Workspace) -> None:
         self._queue = queue
         self._celery = _celery(workspace)
-        self._redis = redis.Redis.from_url(workspace.settings.broker_url or "", **_TIMEOUTS)
+        url = workspace.settings.broker_url or ""
+        self._redis = redis.Redis.from_url(url, **_timeouts(workspace))
+        self.broker_answers = True
         self._requests: SimpleQueue[bool] = SimpleQueue()
         self._thread = threading.Thread(target=self._send_requested, name="broker", daemon=True)
 
     def start(self) -> None:
+        metrics.watch_broker(lambda: self.broker_answers)
         self._thread.start()
 
     def wake(self) -> None:
         self._requests.put(True)
 
     def catch_up(self) -> None:
-        with _broker_faults():
-            pending: Any = self._redis.llen(self._celery.conf.task_default_queue)
+        pending: Any = None
+        with suppress(Unavailable), _broker_faults():
+            pending = self._redis.llen(self._celery.conf.task_default_queue)
+        self.broker_answers = pending is not None
+        if pending is None:
+            return
         missing = self._queue.count_ready() - pending - self._requests.qsize()
         for _ in range(min(missing, _MOST_AT_ONCE)):
             self.wake()
-
-    def check(self) -> None:
-        with _broker_faults():
-            self._redis.ping()
 
     def begin_stop(self) -> None:
         """No job runs on this side."""
@@ -115,9 +122,9 @@ class _KeepListening(bootsteps.StartStopStep):  # type: ignore[misc]
         hub.call_repeatedly(0.01, lambda: None)
 
 
-def consume(queue: Queue, workspace: Workspace) -> int:
+def consume(queue: Queue, workspace: Workspace, stopping: threading.Event) -> int:
     """Run jobs until SIGTERM or Ctrl-C, hand back those in hand, and return an exit code."""
-    celery, stopping = _celery(workspace), threading.Event()
+    celery = _celery(workspace)
     slots = [Slot(queue, workspace, stopping) for _ in range(workspace.settings.workers)]
     free: SimpleQueue[Slot] = SimpleQueue()
 

@@ -31,7 +31,11 @@ class Janitor:
         self._calm_after = 0.0
 
     def start(self) -> None:
-        chores = {self._recover: self._period, self.clean: self._backend.settings.cleanup_seconds}
+        chores = {
+            self._recover: self._period,
+            self._runner.catch_up: self._period,
+            self.clean: self._backend.settings.cleanup_seconds,
+        }
         for chore in chores.items():
             threading.Thread(target=self._repeat, args=chore, name="janitor", daemon=True).start()
 
@@ -55,24 +59,23 @@ class Janitor:
         blobs = self._backend.workspace.blobs
         orphans = {key for key in blobs.list_keys() if time.time() - made_at(key) > ORPHAN_SECONDS}
         if orphans:
-            with self._backend.database.reading() as connection:
+            database = self._backend.database
+            with database.reading() as connection, database.patiently(connection):
                 named = sa.select(parts.c.blob).where(parts.c.blob.is_not(None))
                 orphans.difference_update(connection.scalars(named))
             blobs.discard(orphans)
         return len(orphans)
 
     def _recover(self) -> None:
+        self._backend.queue.recover_expired(self._workers_could_renew)
+
+    def _workers_could_renew(self) -> bool:
         # After an outage of the database, or a laptop's sleep, healthy workers' leases have run
         # out too. Give them time to renew.
-        self._backend.database.check()
         if time.time() - self._last_contact > self._period + self._lease / 2:
             self._calm_after = time.time() + self._lease
-        if time.time() >= self._calm_after:
-            self._backend.queue.recover_expired()
-        try:
-            self._runner.catch_up()
-        finally:
-            self._last_contact = time.time()
+        self._last_contact = time.time()
+        return self._last_contact >= self._calm_after
 
     def _repeat(self, chore: Callable[[], None], seconds: float) -> None:
         while not self._stopping.is_set():

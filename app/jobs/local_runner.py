@@ -11,6 +11,8 @@ from app.storage.queue import Queue
 
 
 class LocalRunner:
+    broker_answers = True  # there is none that could fail
+
     def __init__(self, queue: Queue, workspace: Workspace) -> None:
         self._queue = queue
         self._workspace = workspace
@@ -32,9 +34,6 @@ class LocalRunner:
     def catch_up(self) -> None:
         for _ in self._threads:
             self.wake()
-
-    def check(self) -> None:
-        """There is nothing between the queue and these workers that could fail."""
 
     def begin_stop(self) -> None:
         self._stopping.set()

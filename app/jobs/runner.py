@@ -4,6 +4,8 @@ from typing import Protocol
 
 
 class Runner(Protocol):
+    broker_answers: bool  # as of the latest `catch_up`
+
     def start(self) -> None: ...
 
     def wake(self) -> None:
@@ -11,9 +13,6 @@ class Runner(Protocol):
 
     def catch_up(self) -> None:
         """Called every second or so: see to jobs whose wake-up call was lost."""
-
-    def check(self) -> None:
-        """Raise Unavailable if jobs cannot reach a worker."""
 
     def begin_stop(self) -> None:
         """Take no more jobs, and start to hand back running ones. Safe from a signal handler."""

@@ -6,19 +6,21 @@ The watching is done from outside because a job may sit in native code for a lon
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 from app import logs, metrics
+from app.jobs.lease import Lease
+from app.jobs.understudy import Understudy
 from app.processes.child import TICK_SECONDS, Child, ChildDied
 from app.processes.workspace import Workspace
 from app.storage.parts import Part
-from app.storage.queue import Claim, Queue
-from app.tasks.jobs import run_job, warm_up_worker
+from app.storage.queue import Queue
+from app.tasks.jobs import Output, run_job, warm_up_worker
 from counterplay.errors import CounterplayError, LimitExceeded, Unavailable
 
 _PAUSE_SECONDS = 1.0
-_STORAGE_PAUSE_SECONDS = 5.0
+_MOST_REFUSALS = 3
 
 
 class _Stopping(Exception):
@@ -35,31 +37,38 @@ class Slot:
         self._workspace = workspace
         self._stopping = stopping
         self._child: Child | None = None
+        self._understudy = Understudy(workspace, stopping)
 
     def prepare(self) -> Child | None:
         """A child that is ready for work, or None when the server is stopping."""
         while not self._stopping.is_set():
+            if understudy := self._understudy.take():
+                self._drop_child()
+                self._child = understudy
             if self._child and self._child.alive and not self._child.bloated:
                 return self._child
-            self.close()
+            self._drop_child()
             try:
                 self._child = Child(self._workspace, self._workspace.settings.threads_per_worker)
                 self._child.call(warm_up_worker, tick=self._check_stopping)
                 logs.info("worker ready", pid=self._child.pid)
+                self._understudy.slot_is_cold()
                 return self._child
             except _Stopping:
                 pass
             except (ChildDied, CounterplayError, OSError) as error:
                 logs.warning("worker failed to start", cause=str(error))
-                self.close()
+                self._drop_child()
                 self._stopping.wait(_PAUSE_SECONDS)
         return None
 
     def run_next(self) -> bool:
-        """Run the oldest waiting job. False when none could be started. Never raises."""
+        """Run the next waiting job. False when none could be started. Never raises."""
         try:
             if (child := self.prepare()) and (claimed := self._queue.claim()):
-                self._run(child, *claimed)
+                claim, spec, tables = claimed
+                with self._understudy.slot_is_busy(), closing(Lease(self._queue, claim)) as lease:
+                    self._run(child, lease, spec, tables)
                 return True
         except Unavailable:
             self._stopping.wait(_PAUSE_SECONDS)
@@ -69,15 +78,22 @@ class Slot:
         return False
 
     def close(self) -> None:
+        self._drop_child()
+        if understudy := self._understudy.take():
+            understudy.kill()
+
+    def _drop_child(self) -> None:
         if self._child:
             self._child.kill()
             self._child = None
 
-    def _run(self, child: Child, claim: Claim, spec: Part | None, tables: dict[str, Part]) -> None:
-        queue, ids, began = self._queue, claim.log_fields, time.monotonic()
+    def _run(self, child: Child, lease: Lease, spec: Part | None, tables: dict[str, Part]) -> None:
+        queue, claim, began = self._queue, lease.claim, time.monotonic()
+        ids = claim.log_fields
         logs.info("job started", kind=claim.kind, pid=child.pid, **ids)
         try:
-            output = child.call(run_job, claim.kind, spec, tables, ids, tick=self._watch(claim))
+            output = child.call(run_job, claim.kind, spec, tables, ids, tick=self._watch(lease))
+            self._store(lease, output)
         except _ClaimLost:
             logs.info("job stopped", **ids)
             return
@@ -91,18 +107,36 @@ class Slot:
             else:
                 self._record(queue.retry, claim, "worker_died", f"the worker ended with {death}")
             return
-        except Unavailable:
-            self._record(queue.hand_back, claim, "storage_unavailable", _STORAGE_PAUSE_SECONDS)
+        except Unavailable as error:
+            pause = self._workspace.settings.storage_retry_seconds
+            self._record(queue.postpone, claim, error, pause)
             return
         except CounterplayError as error:
             self._record(queue.fail, claim, error)
-        else:
-            # If the claim is lost by now, the sweep for orphans removes the output's blobs.
-            self._record(queue.succeed, claim, output.parts, output.summary, output.points)
         metrics.SOLVE_SECONDS.labels(claim.kind).observe(time.monotonic() - began)
 
+    def _store(self, lease: Lease, output: Output) -> None:
+        """Wait out an outage of the database. Raises if it takes small writes, but not this one."""
+        refusals = 0
+        while True:
+            try:
+                # If the claim is lost by now, the sweep for orphans removes the output's blobs.
+                self._queue.succeed(lease.claim, output.parts, output.summary, output.points)
+                return
+            except Unavailable:
+                if refusals == _MOST_REFUSALS:
+                    raise
+            self._stopping.wait(_PAUSE_SECONDS)
+            self._check_stopping()
+            try:
+                if not self._queue.renew(lease.claim, 1.0, []):
+                    raise _ClaimLost
+                refusals += 1
+            except Unavailable:
+                refusals = 0
+
     def _record(self, write: Callable[..., bool], *args: Any) -> None:
-        """Keep trying through an outage of the database, so that finished work is not lost."""
+        """Keep trying through an outage of the database, so that the job's fate is not lost."""
         while True:
             with suppress(Unavailable):
                 write(*args)
@@ -114,27 +148,19 @@ class Slot:
         if self._stopping.is_set():
             raise _Stopping
 
-    def _watch(self, claim: Claim) -> Callable[[Any], None]:
-        settings, queue = self._workspace.settings, self._queue
-        limit = min(claim.time_limit or settings.max_job_seconds, settings.max_job_seconds)
+    def _watch(self, lease: Lease) -> Callable[[Any], None]:
+        settings, own_limit = self._workspace.settings, lease.claim.time_limit
+        limit = min(own_limit or settings.max_job_seconds, settings.max_job_seconds)
         # The solver stops by itself at the limit, and then still has a certificate to work out.
         deadline = time.monotonic() + 1.1 * limit + settings.overrun_seconds
-        renewed = time.monotonic()
-        latest: Any = (0.0, [])
 
         def tick(note: Any) -> None:
-            nonlocal renewed, latest
             self._check_stopping()
             if time.monotonic() > deadline:
-                raise _overran(limit, own=limit == claim.time_limit)
-            latest = note or latest
-            with suppress(Unavailable):
-                if note or time.monotonic() - renewed > queue.lease_seconds / 4:
-                    held, renewed = queue.renew(claim, *latest), time.monotonic()
-                else:
-                    held = queue.holds(claim)
-                if not held:
-                    raise _ClaimLost
+                raise _overran(limit, own=limit == own_limit)
+            lease.keep(note)
+            if lease.lost:
+                raise _ClaimLost
 
         return tick
 

@@ -17,8 +17,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from app import logs
 from app.processes.child_main import main
 from app.processes.workspace import Workspace
+from counterplay.errors import LimitExceeded
+from counterplay.memory import says_out_of_memory
 
 T = TypeVar("T")
 
@@ -69,11 +72,21 @@ def _start(args: tuple[Any, ...]) -> Any:
 
 
 class Child:
-    def __init__(self, workspace: Workspace, threads: int) -> None:
+    """`memory_setting` is the one to name when a task runs out of memory."""
+
+    def __init__(
+        self, workspace: Workspace, threads: int, memory_setting: str = "max_job_memory_bytes"
+    ) -> None:
+        self._memory_setting = memory_setting
         settings = workspace.settings.model_copy(update={"api_keys": ()})
         self._pipe, theirs = multiprocessing.Pipe()
-        with _REAPING, theirs:
-            self._process = _start((theirs, settings, workspace.installation, threads))
+        self._stderr, their_stderr = multiprocessing.Pipe(duplex=False)
+        if sys.platform == "linux":
+            os.set_blocking(self._stderr.fileno(), False)
+        with _REAPING, theirs, their_stderr:
+            self._process = _start(
+                (theirs, their_stderr, settings, workspace.installation, threads)
+            )
         self.pid: int = self._process.pid
         self._measured_at = time.monotonic()
 
@@ -106,10 +119,21 @@ class Child:
         try:
             kind, value = self._exchange((task, args), tick)
         except (EOFError, OSError):
-            raise ChildDied(self.kill()) from None
+            last_words, exit_code = self._native_output(), self.kill()
+            if not says_out_of_memory(last_words):
+                raise ChildDied(exit_code) from None
+            kind, value = "out of memory", None
         except BaseException:
             self.kill()
             raise
+        self._native_output()
+        if kind == "out of memory":
+            self.kill()  # a library may be left half loaded, or a lock held
+            raise LimitExceeded(
+                "This needs more memory than the server allows. Use fewer rows, features or atoms, "
+                f"or raise COUNTERPLAY_{self._memory_setting.upper()}.",
+                "memory_limit",
+            )
         if kind == "error":
             raise value
         return cast(T, value)
@@ -126,7 +150,18 @@ class Child:
             self.interrupt()
             self._process.join()
             self._pipe.close()
+            self._stderr.close()
             return cast(int | None, self._process.exitcode)
+
+    def _native_output(self) -> str:
+        """Log and return what libraries have written to the child's standard error."""
+        text = ""
+        if sys.platform == "linux":
+            with suppress(OSError):
+                text = os.read(self._stderr.fileno(), 2**16).decode(errors="replace").strip()
+        if text:
+            logs.warning("library output", pid=self.pid, text=text)
+        return text
 
     def _exchange(self, request: Any, tick: Callable[[Any], None]) -> tuple[str, Any]:
         self._pipe.send_bytes(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))

@@ -6,10 +6,10 @@ import pickle
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import wait
-from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -18,10 +18,10 @@ from app import logs
 from app.processes.workspace import Workspace
 from app.settings import Settings
 from app.storage.blobs import open_blobs
-from counterplay.errors import CounterplayError, LimitExceeded
+from counterplay.errors import CounterplayError
+from counterplay.memory import data_bytes, is_out_of_memory
 
 _pipe: Any = None
-_memory_setting = "max_job_memory_bytes"
 
 
 def send_note(note: Any) -> None:
@@ -34,23 +34,21 @@ def limit_memory(settings: Settings, name: str) -> None:
 
     Mapped blobs do not count. Only Linux enforces this.
     """
-    global _memory_setting
-    _memory_setting = name
     if sys.platform == "linux":
         import resource
 
-        pages = int(Path("/proc/self/statm").read_text().split()[5])
-        limit = pages * resource.getpagesize() + getattr(settings, name)
+        limit = data_bytes() + getattr(settings, name)
         _, ceiling = resource.getrlimit(resource.RLIMIT_DATA)
         if ceiling == resource.RLIM_INFINITY or limit < ceiling:
             resource.setrlimit(resource.RLIMIT_DATA, (limit, ceiling))
 
 
-def main(pipe: Any, settings: Settings, installation: str, threads: int) -> None:
+def main(pipe: Any, stderr: Any, settings: Settings, installation: str, threads: int) -> None:
     global _pipe
     _pipe = pipe
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    _divert_native_output(stderr)
     logs.configure(settings)
     _limit_threads(threads)
 
@@ -58,25 +56,35 @@ def main(pipe: Any, settings: Settings, installation: str, threads: int) -> None
     with suppress(EOFError, OSError):
         while True:
             task, args = pipe.recv()
-            pipe.send_bytes(pickle.dumps(_run(task, workspace, *args), pickle.HIGHEST_PROTOCOL))
+            pipe.send_bytes(_run(task, workspace, *args))
 
 
-def _run(task: Callable[..., Any], *args: Any) -> tuple[str, Any]:
+def _run(task: Callable[..., Any], *args: Any) -> bytes:
     try:
-        return "value", task(*args)
-    except CounterplayError as error:
-        return "error", error.with_traceback(None)
-    except MemoryError:
-        return "error", LimitExceeded(
-            "This needs more memory than the server allows. Use fewer rows, features or atoms, "
-            f"or raise COUNTERPLAY_{_memory_setting.upper()}.",
-            "memory_limit",
-        )
-    except Exception as error:
+        return _dumps("value", task(*args))
+    except BaseException as error:  # a panic in a Rust library is no Exception
+        traceback.clear_frames(error.__traceback__)  # what follows needs memory too
+        if is_out_of_memory(error):
+            return _dumps("out of memory", None)
+        if isinstance(error, CounterplayError):
+            return _dumps("error", error)
         logs.exception("task failed", task=task.__name__)
-        return "error", CounterplayError(
+        detail = (
             f"An unexpected {type(error).__name__} stopped the work. The server's log has more."
         )
+        return _dumps("error", CounterplayError(detail))
+
+
+def _dumps(kind: str, value: Any) -> bytes:
+    return pickle.dumps((kind, value), pickle.HIGHEST_PROTOCOL)
+
+
+def _divert_native_output(stderr: Any) -> None:
+    """A library that aborts says why on descriptor 2, which the parent then reads."""
+    if sys.platform == "linux":
+        sys.stderr = os.fdopen(os.dup(2), "w", buffering=1, errors="backslashreplace")
+        os.set_blocking(stderr.fileno(), False)
+        os.dup2(stderr.fileno(), 2)
 
 
 def _limit_threads(threads: int) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextvars
+import tempfile
 import time
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -19,6 +20,7 @@ from counterplay.errors import LimitExceeded, Unavailable
 T = TypeVar("T")
 
 _CHUNK_BYTES = 2**20
+_MEMORY_SETTING = "max_request_memory_bytes"
 
 # In a child: what remains of the stream that it is serving.
 _stream: Iterator[bytes] = iter(())
@@ -85,7 +87,8 @@ class Pool:
             if (child := self._idle.pop()).alive:
                 return child
             child.kill()
-        return Child(self._workspace, self._workspace.settings.threads or usable_cores())
+        threads = self._workspace.settings.threads or usable_cores()
+        return Child(self._workspace, threads, _MEMORY_SETTING)
 
     async def _call(self, child: Child, task: Callable[..., T], *args: Any) -> T:
         limit = self._workspace.settings.max_request_seconds
@@ -116,7 +119,9 @@ def _run_for_request(
     workspace: Workspace, request_id: str | None, task: Callable[..., Any], args: tuple[Any, ...]
 ) -> Any:
     logs.context.set({"request_id": request_id})
-    limit_memory(workspace.settings, "max_request_memory_bytes")
+    limit_memory(workspace.settings, _MEMORY_SETTING)
+    # A child that is killed leaves its temporary files behind. There, they are swept away.
+    tempfile.tempdir = str(workspace.settings.scratch_dir)
     return task(workspace, *args)
 
 

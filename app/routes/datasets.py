@@ -1,17 +1,21 @@
 """Upload tables, list them, and delete them."""
 
+import hashlib
 from datetime import datetime
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field, ValidationError
 
+from app.service import Service
+from app.storage.idempotency import Idempotency
+from app.storage.parts import Part
 from app.tasks.upload import store_upload
 from app.web.handlers import invalid_parameters
 from app.web.multipart import Form, receive_form
 from app.web.openapi import problems
 from app.web.receiving import Spool, read_chunks
-from app.web.requests import Cursor, Id, PageSize, context
+from app.web.requests import Cursor, Id, IdempotencyKey, PageSize, context
 from app.web.responses import json_response, part_response
 from counterplay.tables.description import TableDescription
 from counterplay.tables.options import ReadOptions
@@ -66,26 +70,29 @@ class DatasetList(BaseModel):
     responses={201: {"model": Dataset}, **problems(400, 413)},
     openapi_extra={"requestBody": _UPLOAD_BODY},
 )
-async def upload_dataset(request: Request, options: Annotated[UploadOptions, Query()]) -> Response:
+async def upload_dataset(
+    request: Request,
+    options: Annotated[UploadOptions, Query()],
+    idempotency_key: IdempotencyKey = None,
+) -> Response:
     """The file is the raw body, or the one file of a form. The answer says how it was read."""
     service, owner = context(request)
     content_type = request.headers.get("content-type", "")
-    chunks = read_chunks(request, "max_upload_bytes")
-    async with Spool(service) as spool:
+    chunks, digest = read_chunks(request, "max_upload_bytes"), hashlib.sha256()
+    async with Spool(service, digest if idempotency_key else None) as spool:
         if content_type.lower().startswith("multipart/form-data"):
             options = _with_form(options, await receive_form(content_type, chunks, spool))
         else:
             async for chunk in chunks:
                 await spool.write(chunk)
-        await spool.flush()
-        reading = options.model_dump(exclude={"filename"}, exclude_unset=True)
-        summary, parts = await service.helpers.run(
-            store_upload, spool.path, options.filename, reading
-        )
-    await service.call(service.backend.datasets.add, owner, summary, parts)
-    response = await part_response(service, parts["description"])
+        # Of the file and its options, not of the body: a form's boundary differs each time.
+        asked = digest.digest() + options.model_dump_json(exclude_defaults=True).encode()
+        fingerprint = hashlib.sha256(asked).hexdigest()
+        idempotency = Idempotency(idempotency_key, fingerprint) if idempotency_key else None
+        id, description = await _store(service, owner, spool, options, idempotency)
+    response = await part_response(service, description)
     response.status_code = 201
-    response.headers["Location"] = f"{request.scope['root_path']}/v1/datasets/{summary['id']}"
+    response.headers["Location"] = f"{request.scope['root_path']}/v1/datasets/{id}"
     return response
 
 
@@ -106,7 +113,30 @@ async def get_dataset(request: Request, id: Id) -> Response:
 async def delete_dataset(request: Request, id: Id) -> None:
     """Jobs that used it go on working. Its rows are removed with the last of them."""
     service, owner = context(request)
-    await service.call(service.backend.datasets.delete, owner, id)
+    await service.call_blobs(service.backend.datasets.delete, owner, id)
+
+
+async def _store(
+    service: Service,
+    owner: str,
+    spool: Spool,
+    options: UploadOptions,
+    idempotency: Idempotency | None,
+) -> tuple[str, Part]:
+    """The id and the description of the new dataset, or of the one that this upload repeats."""
+    datasets = service.backend.datasets
+    first = await service.call(datasets.repeated, owner, idempotency) if idempotency else None
+    if first is None:
+        await spool.flush()
+        reading = options.model_dump(exclude={"filename"}, exclude_unset=True)
+        summary, parts = await service.helpers.run(
+            store_upload, spool.path, options.filename, reading
+        )
+        first = await service.call(datasets.add, owner, summary, parts, idempotency)
+        if first is None:
+            return summary["id"], parts["description"]
+        await service.discard(*parts.values())
+    return first, await service.call(datasets.part, owner, first, "description")
 
 
 def _with_form(options: UploadOptions, form: Form) -> UploadOptions:

@@ -45,6 +45,7 @@ async def follow(service: Service, owner: str, id: str) -> AsyncGenerator[bytes,
             if finished or service.watcher.closing:
                 return
             await wait_for(ended, _POLL_SECONDS)
+            ended.clear()  # a false alarm must not make this loop spin
             try:
                 job, claim, points = await service.call(read, owner, id)
             except (NoSuchJob, Unavailable):

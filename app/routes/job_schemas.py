@@ -28,7 +28,7 @@ class JobSummary(BaseModel):
     finished_at: datetime | None
     dataset: str | None = Field(description="The id of the dataset that the job reads.")
     summary: dict[str, Any] = Field(description="A few facts to show in a list of jobs.")
-    error: Fault | None = Field(description="Why the job failed.")
+    error: Fault | None = Field(description="Why the job failed, or what made storage put it off.")
 
 
 Job = create_model(

@@ -13,18 +13,18 @@ from app.routes.events import follow
 from app.routes.job_schemas import Job, JobList, Status
 from app.routes.submission import submit
 from app.service import Service
+from app.settings import MAX_WAIT_SECONDS
+from app.storage.idempotency import Idempotency
 from app.storage.ids import is_id, new_id
-from app.storage.job_store import UNFINISHED, Idempotency, NoSuchJob
+from app.storage.job_store import UNFINISHED, NoSuchJob
 from app.storage.parts import Part
 from app.tasks.kind import JobKind
 from app.tasks.kinds import KINDS
 from app.web.openapi import json_body, problems
 from app.web.receiving import receive_json
-from app.web.requests import Cursor, Id, PageSize, context
+from app.web.requests import Cursor, Id, IdempotencyKey, PageSize, context
 from app.web.responses import json_response, part_response, stream_response
 from counterplay.errors import Unavailable
-
-MAX_WAIT_SECONDS = 60
 
 router = APIRouter(prefix="/v1", tags=["jobs"], responses=problems(401, 403, 422, 503))
 
@@ -33,14 +33,6 @@ Prefer = Annotated[
     Header(
         description=f"`wait=N`: hold the answer for up to N seconds ({MAX_WAIT_SECONDS} at most).",
         openapi_examples={"wait": {"value": "wait=10"}},
-    ),
-]
-IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        min_length=1,
-        max_length=255,
-        description="A repeat with the same key and the same body gives the same job.",
     ),
 ]
 Wait = Annotated[
@@ -142,7 +134,6 @@ async def cancel_job(request: Request, id: Id) -> Response:
     """Stops the work. A job that has already ended stays as it is."""
     service, owner = context(request)
     await service.call(service.backend.jobs.cancel, owner, id)
-    service.watcher.notify(id)
     return await _job_response(service, *await _wait_for_job(service, owner, id, 0))
 
 
@@ -150,10 +141,11 @@ async def cancel_job(request: Request, id: Id) -> Response:
 async def delete_job(request: Request, id: Id) -> None:
     """Stops the work, and removes the job with all that it stored."""
     service, owner = context(request)
-    await service.call(service.backend.jobs.delete, owner, id)
-    service.models.cache.forget_job(owner, id)
-    service.watcher.notify(id)
-    await service.call(service.backend.datasets.purge)
+    try:
+        await service.call_blobs(service.backend.jobs.delete, owner, id)
+    finally:
+        service.models.cache.forget_job(owner, id)
+    await service.call_blobs(service.backend.datasets.purge)
 
 
 def _preferred_wait(prefer: str | None) -> float:

@@ -1,21 +1,20 @@
 """Named models: add versions, promote and roll back, attack, export, remove."""
 
 import hashlib
-from typing import Annotated
 
-from fastapi import APIRouter, Header, Request, Response
+from fastapi import APIRouter, Request, Response
 
 from app import logs, metrics
 from app.routes import model_schemas as shapes
 from app.routes.model_use import FILE_ANSWER, Name, Number, ask, file_response, naming
 from app.service import Service
-from app.storage.job_store import Idempotency
+from app.storage.idempotency import Idempotency
 from app.storage.model_store import NewModel
 from app.tasks.bodies import Body, parse_body
 from app.tasks.models import NewVersion, draft_version
 from app.web.openapi import json_body, problems
 from app.web.receiving import receive_json
-from app.web.requests import Cursor, PageSize, context
+from app.web.requests import Cursor, IdempotencyKey, PageSize, context
 from app.web.responses import json_response
 from counterplay.errors import InvalidInput, NotFound
 from counterplay.model.files import FileFormat
@@ -25,15 +24,6 @@ _LONGEST_PROMOTION_BYTES = 2**12
 _SAVE_SECONDS = 2
 
 router = APIRouter(prefix="/v1/models", tags=["models"], responses=problems(401, 403, 422, 503))
-
-IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        min_length=1,
-        max_length=255,
-        description="A repeat with the same key and the same body gives the same version.",
-    ),
-]
 
 
 @router.post(
@@ -137,7 +127,7 @@ async def delete_model(request: Request, name: Name) -> None:
     """With all of its versions. Other replicas stop answering within a second."""
     service, owner = context(request)
     try:
-        metrics.MODELS.forget(await service.call(service.backend.models.delete, owner, name))
+        metrics.MODELS.forget(await service.call_blobs(service.backend.models.delete, owner, name))
     finally:
         service.models.cache.forget_name(owner, name)
     logs.info("model deleted", model=name)

@@ -6,9 +6,9 @@ from app import logs
 from app.service import Service
 from app.storage.dataset_store import NoSuchDataset
 from app.storage.drafts import Draft
-from app.storage.job_store import Idempotency
+from app.storage.idempotency import Idempotency
 from app.storage.model_store import NoSuchVersion
-from app.storage.parts import Part, discard
+from app.storage.parts import Part
 from app.tasks.bodies import Body
 from app.tasks.jobs import check_draft, copy_model, draft_job
 from counterplay.errors import Conflict, CounterplayError, InvalidInput, NotFound, Unavailable
@@ -57,12 +57,12 @@ class _Submission:
         return self._commit(draft)
 
     async def finish_large(self, draft: Draft) -> dict[str, Any] | str:
-        service, blobs = self._service, self._service.backend.workspace.blobs
+        service = self._service
         try:
             if draft.model:
                 model = await service.call(self._model, draft.model)
                 without, draft = draft, await service.helpers.run(copy_model, draft, *model)
-                await service.call(discard, blobs, without.spec)
+                await service.discard(without.spec)
             if not draft.checked:
                 tables = await service.call(self._tables, draft)
                 await service.helpers.run(check_draft, draft, tables)
@@ -70,10 +70,10 @@ class _Submission:
         except Unavailable:
             raise  # the commit may have gone through, so the blob has to stay
         except CounterplayError:
-            await service.call(discard, blobs, draft.spec)
+            await service.discard(draft.spec)
             raise
         if isinstance(outcome, str):
-            await service.call(discard, blobs, draft.spec)
+            await service.discard(draft.spec)
         return outcome
 
     def _model(self, given: LiveModel) -> tuple[Part, str]:

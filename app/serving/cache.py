@@ -41,8 +41,8 @@ class Loaded:
 
 
 class ModelCache:
-    def __init__(self, backend: Backend, call: Call) -> None:
-        self._backend, self._call = backend, call
+    def __init__(self, backend: Backend, call: Call, call_blobs: Call | None = None) -> None:
+        self._backend, self._call, self._call_blobs = backend, call, call_blobs or call
         self._limit = int(backend.settings.model_cache_bytes)
         # Each is kept from when it was asked, so one that is forgotten meanwhile cannot come back.
         self._lookups: dict[tuple[Any, ...], tuple[float, asyncio.Task[Any]]] = {}
@@ -102,7 +102,9 @@ class ModelCache:
 
         async def load() -> Loaded:
             try:
-                loaded: Loaded = await self._call(lambda: self._open(fetch()))
+                part: Part = await self._call(fetch)
+                call = self._call_blobs if part.blob else self._call
+                loaded: Loaded = await call(self._open, part)
             finally:
                 self._loading.pop(holder, None)
             self._keep(holder, loaded)

@@ -25,8 +25,8 @@ _SAVE_SECONDS = 5
 
 
 class Models:
-    def __init__(self, backend: Backend, call: Call) -> None:
-        self.cache = ModelCache(backend, call)
+    def __init__(self, backend: Backend, call: Call, call_blobs: Call) -> None:
+        self.cache = ModelCache(backend, call, call_blobs)
         self.usage = Usage(backend.models, call)
         self._settings = backend.settings
         # One, so that it can take no more than its share of the interpreter from the event loop.

@@ -15,11 +15,15 @@ from urllib.request import url2pathname
 
 from app import logs
 from app.settings import CannotStart, Settings
+from app.storage.breaker import Breaker
 from app.storage.bundles import Chunk
 from app.storage.ids import is_id, new_id
 from counterplay.errors import CounterplayError, NotFound, Unavailable
+from counterplay.memory import is_out_of_memory
 
 _PIECE_BYTES = 16 * 2**20
+_FAILED = "The server's storage failed ({}). Try again later."
+_OUT_OF_REACH = "it is out of reach"
 
 
 class BlobMissing(NotFound):
@@ -60,7 +64,8 @@ def open_blobs(settings: Settings, installation: str) -> Blobs:
     """Each database has a folder of its own, so that it never sweeps away another's blobs."""
     url = settings.blob_url or str(settings.data_dir / "blobs")
     if url.startswith("s3://"):
-        return BucketBlobs(f"{url.rstrip('/')}/{installation}", settings.scratch_dir)
+        folder = f"{url.rstrip('/')}/{installation}"
+        return BucketBlobs(folder, settings.scratch_dir, settings.storage_timeout_seconds)
     if url.startswith("file://"):
         url = url2pathname(urlsplit(url).path)
     if "://" in url:
@@ -86,19 +91,19 @@ def remove_unused_files(folder: Path, seconds: float) -> None:
     for path in folder.iterdir():
         with suppress(OSError):
             if time.time() - path.stat().st_mtime >= seconds:
-                path.unlink()
+                (shutil.rmtree if path.is_dir() else os.unlink)(path)
 
 
 @contextmanager
 def storage_faults(kind: type[Exception] = OSError) -> Iterator[None]:
     try:
         yield
-    except (CounterplayError, MemoryError):
-        raise
     except kind as error:
+        if isinstance(error, CounterplayError) or is_out_of_memory(error):
+            raise
         logs.warning("storage failed", error=f"{type(error).__name__}: {error}")
-        cause = getattr(error, "strerror", None) or "it is out of reach"
-        raise Unavailable(f"The server's storage failed ({cause}). Try again later.") from error
+        cause = getattr(error, "strerror", None) or _OUT_OF_REACH
+        raise Unavailable(_FAILED.format(cause)) from error
 
 
 class FolderBlobs(Blobs):
@@ -153,26 +158,28 @@ class FolderBlobs(Blobs):
 class BucketBlobs(Blobs):
     """S3, with local copies of the blobs in use, since a memory map needs a file."""
 
-    def __init__(self, url: str, cache: Path) -> None:
+    def __init__(self, url: str, cache: Path, seconds: float) -> None:
         if find_spec("s3fs") is None:
             raise CannotStart("S3 needs the cluster extra: pip install '.[cluster]'.")
         self._url = url
         self._cache = cache
+        self._seconds = seconds
+        self._breaker = Breaker(_FAILED.format(_OUT_OF_REACH))
 
     @cached_property
     def _bucket(self) -> Any:
-        from s3fs import S3FileSystem  # slow to import, and small jobs never need it
+        from app.storage.bucket import Bucket
 
-        bucket = S3FileSystem(
-            use_listings_cache=False,
-            config_kwargs={"connect_timeout": 3, "retries": {"max_attempts": 1}},
-        )
-        bucket.retries = 2
-        return bucket
+        return Bucket(self._seconds)
+
+    @contextmanager
+    def _reaching(self) -> Iterator[Any]:
+        with self._breaker.guard(), storage_faults(Exception):
+            yield self._bucket
 
     def put(self, chunks: Iterable[Chunk]) -> str:
         key = new_id()
-        with storage_faults(Exception), self._bucket.open(f"{self._url}/{key}", "wb") as file:
+        with self._reaching() as bucket, bucket.open(f"{self._url}/{key}", "wb") as file:
             for chunk in chunks:
                 for start in range(0, len(chunk), _PIECE_BYTES):
                     file.write(chunk[start : start + _PIECE_BYTES])
@@ -180,12 +187,12 @@ class BucketBlobs(Blobs):
 
     def local_path(self, key: str) -> Path:
         path, partial = self._cache / key, self._cache / new_id()
-        with storage_faults(Exception):
-            with suppress(FileNotFoundError):
-                os.utime(path)
-                return path
+        with storage_faults(), suppress(FileNotFoundError):
+            os.utime(path)
+            return path
+        with self._reaching() as bucket:
             try:
-                self._bucket.get_file(f"{self._url}/{key}", str(partial))
+                bucket.get_file(f"{self._url}/{key}", str(partial))
                 return partial.replace(path)
             except FileNotFoundError:
                 raise BlobMissing from None
@@ -193,11 +200,11 @@ class BucketBlobs(Blobs):
                 partial.unlink(missing_ok=True)
 
     def delete(self, key: str) -> None:
-        with storage_faults(Exception):
+        with self._reaching() as bucket:
             (self._cache / key).unlink(missing_ok=True)
-            self._bucket.rm_file(f"{self._url}/{key}")
+            bucket.rm_file(f"{self._url}/{key}")
 
     def list_keys(self) -> list[str]:
-        with storage_faults(Exception):
-            names = (path.rpartition("/")[2] for path in self._bucket.find(self._url))
+        with self._reaching() as bucket:
+            names = (path.rpartition("/")[2] for path in bucket.find(self._url))
             return [name for name in names if is_id(name)]

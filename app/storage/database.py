@@ -1,9 +1,10 @@
 """Connections to SQLite or PostgreSQL, and the little that differs between them."""
 
+import sqlite3
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,20 +18,17 @@ from sqlalchemy.sql.functions import FunctionElement
 
 from app import logs
 from app.settings import CannotStart, Settings
+from app.storage.breaker import Breaker
 from app.storage.prepared import run_on_sqlite
 from app.storage.schema import installation
 from counterplay.errors import Unavailable
 
-# Without these, a server that has vanished would hold requests for many minutes.
-_POSTGRES_OPTIONS = {"connect_timeout": 3, "tcp_user_timeout": 10_000, "keepalives_idle": 10}
 _OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
-_SQLITE_PRAGMAS = (
-    "page_size=16384",
-    "auto_vacuum=FULL",
-    "journal_mode=WAL",
-    "journal_size_limit=67108864",
-    "foreign_keys=ON",
-)
+_OUT_OF_REACH = "The server's database is full or out of reach. Try again later."
+_LEAST_SQLITE = (3, 35)  # for RETURNING
+# Setting auto_vacuum is a write, which would fail a reader on a full disk, or behind a writer.
+_NEW_FILE_PRAGMAS = ("page_size=16384", "auto_vacuum=FULL")
+_SQLITE_PRAGMAS = ("journal_mode=WAL", "journal_size_limit=67108864", "foreign_keys=ON")
 
 
 class now(FunctionElement[float]):
@@ -54,32 +52,26 @@ class Database:
     def __init__(self, settings: Settings) -> None:
         url = _url(settings)
         self.sqlite_path = Path(url.database or "") if url.drivername == "sqlite" else None
-        self._engine = _sqlite_engine(url) if self.sqlite_path else _postgres_engine(url)
+        self._seconds = settings.storage_timeout_seconds
+        self._engine = (_sqlite_engine if self.sqlite_path else _postgres_engine)(
+            url, self._seconds
+        )
+        self._breaker = Breaker(_OUT_OF_REACH)
         # SQLite makes a second writer sleep and try again. A lock hands over at once.
         self._sqlite_writer = threading.Lock()
         # A file's connections never go stale, so they are spared the pool's checks and resets.
         self._sqlite_idle: list[sa.Connection] = []
 
-    @contextmanager
-    def reading(self) -> Iterator[sa.Connection]:
-        try:
-            if self.sqlite_path is None:
-                with self._engine.connect() as connection:
-                    yield connection
-                return
-            try:
-                connection = self._sqlite_idle.pop()
-            except IndexError:
-                connection = self._engine.connect()
-            try:
-                yield connection
-            finally:
-                self._sqlite_idle.append(connection)
-        except _OUTAGES as error:
-            logs.warning("database failed", error=str(getattr(error, "orig", error)))
-            raise Unavailable(
-                "The server's database is full or out of reach. Try again later."
-            ) from error
+    def reading(self) -> AbstractContextManager[sa.Connection]:
+        return self._sqlite_reading() if self.sqlite_path else self._postgres_reading()
+
+    def patiently(self, connection: sa.Connection) -> AbstractContextManager[None]:
+        """Lifts the deadline, for statements that go through whole tables."""
+        if self.sqlite_path:
+            return nullcontext()
+        from app.storage.postgres import patiently
+
+        return patiently(connection)
 
     def writing(
         self, exclusive: str | None = None, flush: bool = True
@@ -97,7 +89,8 @@ class Database:
         """Bring the schema up to date, and return the id of this installation."""
         config = Config()
         config.set_main_option("script_location", "app.storage:migrations")
-        with self.writing(exclusive="migrate") as connection:
+        with self.writing() as connection, self.patiently(connection):
+            _lock(connection, "migrate")
             if not connection.in_transaction():
                 connection.begin()  # tells Alembic to leave the commit to us
             config.attributes["connection"] = connection
@@ -120,8 +113,26 @@ class Database:
         self._engine.dispose()
 
     @contextmanager
+    def _sqlite_reading(self) -> Iterator[sa.Connection]:
+        try:
+            try:
+                connection = self._sqlite_idle.pop()
+            except IndexError:
+                connection = self._engine.connect()
+            try:
+                yield connection
+            finally:
+                self._sqlite_idle.append(connection)
+        except _OUTAGES as error:
+            raise _outage(error) from error
+
+    @contextmanager
     def _sqlite_writing(self, flush: bool) -> Iterator[sa.Connection]:
-        with self._sqlite_writer, self.reading() as connection:
+        if not self._sqlite_writer.acquire(timeout=self._seconds):
+            raise _outage(TimeoutError(f"another write has taken over {self._seconds:g} seconds"))
+        with ExitStack() as stack:
+            stack.callback(self._sqlite_writer.release)
+            connection = stack.enter_context(self._sqlite_reading())
             run_on_sqlite(connection, f"PRAGMA synchronous={'FULL' if flush else 'NORMAL'}")
             run_on_sqlite(connection, "BEGIN IMMEDIATE")
             try:
@@ -133,11 +144,19 @@ class Database:
                 raise
 
     @contextmanager
+    def _postgres_reading(self) -> Iterator[sa.Connection]:
+        with self._breaker.guard():
+            try:
+                with self._engine.connect() as connection:
+                    yield connection
+            except _OUTAGES as error:
+                raise _outage(error) from error
+
+    @contextmanager
     def _postgres_writing(self, exclusive: str | None) -> Iterator[sa.Connection]:
-        with self.reading() as connection:
+        with self._postgres_reading() as connection:
             if exclusive is not None:
-                lock = sa.cast(zlib.crc32(exclusive.encode()), sa.BigInteger)
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock)))
+                _lock(connection, exclusive)
             yield connection
             connection.commit()
 
@@ -159,38 +178,46 @@ def _url(settings: Settings) -> sa.URL:
     )
 
 
-def _sqlite_engine(url: sa.URL) -> sa.Engine:
+def _outage(error: Exception) -> Unavailable:
+    logs.warning("database failed", error=str(getattr(error, "orig", error)))
+    return Unavailable(_OUT_OF_REACH)
+
+
+def _lock(connection: sa.Connection, name: str) -> None:
+    """Until the transaction ends. On SQLite, every writer is alone anyway."""
+    if connection.dialect.name == "postgresql":
+        lock = sa.cast(zlib.crc32(name.encode()), sa.BigInteger)
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock)))
+
+
+def _sqlite_engine(url: sa.URL, seconds: float) -> sa.Engine:
+    if sqlite3.sqlite_version_info < _LEAST_SQLITE:
+        found, least = (
+            ".".join(map(str, each)) for each in (sqlite3.sqlite_version_info, _LEAST_SQLITE)
+        )
+        raise CannotStart(
+            f"This Python has SQLite {found}, and the service needs {least} or later. Use a newer "
+            "Python or the Docker image, or set COUNTERPLAY_DATABASE_URL to a PostgreSQL database."
+        )
     engine = sa.create_engine(
         url,
-        connect_args={"timeout": 10, "isolation_level": None, "check_same_thread": False},
+        connect_args={"timeout": seconds, "isolation_level": None, "check_same_thread": False},
         poolclass=sa.NullPool,
         hide_parameters=True,
     )
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:
-        for pragma in _SQLITE_PRAGMAS:
+        ((pages,),) = connection.execute("PRAGMA page_count")
+        for pragma in (() if pages else _NEW_FILE_PRAGMAS) + _SQLITE_PRAGMAS:
             connection.execute(f"PRAGMA {pragma}")
 
     return engine
 
 
-def _postgres_engine(url: sa.URL) -> sa.Engine:
+def _postgres_engine(url: sa.URL, seconds: float) -> sa.Engine:
     try:
-        engine = sa.create_engine(
-            url,
-            connect_args={k: v for k, v in _POSTGRES_OPTIONS.items() if k not in url.query},
-            pool_pre_ping=True,
-            pool_timeout=10,
-            hide_parameters=True,
-        )
+        from app.storage.postgres import create_engine
     except ImportError:
         raise CannotStart("PostgreSQL needs the cluster extra: pip install '.[cluster]'.") from None
-
-    @sa.event.listens_for(engine, "connect")
-    def configure(connection: Any, _: Any) -> None:
-        # A machine that vanishes inside a transaction would otherwise keep its locks for hours.
-        connection.execute("SET idle_in_transaction_session_timeout = '30s'")
-        connection.commit()
-
-    return engine
+    return create_engine(url, seconds)

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from app.storage.blobs import Blobs
 from app.storage.database import Database, now
+from app.storage.idempotency import Idempotency, Repeats, idempotency_columns
 from app.storage.ids import is_id
 from app.storage.parts import Part
 from app.storage.prepared import Prepared
@@ -14,6 +15,7 @@ from app.storage.rows import delete_parts, insert_parts, select_page
 from app.storage.schema import datasets, further_tables, jobs, parts
 from counterplay.errors import NotFound
 
+_REPEATS = Repeats(datasets)
 _VISIBLE_PART = Prepared(
     sa.select(parts.c.size, parts.c.data, parts.c.blob)
     .join(datasets, datasets.c.id == parts.c.holder)
@@ -36,11 +38,28 @@ class DatasetStore:
         self._database = database
         self._blobs = blobs
 
-    def add(self, owner: str, summary: Mapping[str, Any], named: Mapping[str, Part]) -> None:
+    def repeated(self, owner: str, idempotency: Idempotency) -> str | None:
+        """The id of the dataset that the same upload made before."""
+        with self._database.reading() as connection:
+            return _REPEATS.find(connection, owner, idempotency)
+
+    def add(
+        self,
+        owner: str,
+        summary: Mapping[str, Any],
+        named: Mapping[str, Part],
+        idempotency: Idempotency | None = None,
+    ) -> str | None:
+        """Commit the dataset, or else return the id of the one that it repeats."""
         row = {"id": summary["id"], "owner": owner, "summary": summary, "created_at": now()}
-        with self._database.writing() as connection:
-            connection.execute(datasets.insert().values(row))
+        with self._database.writing(
+            exclusive=f"upload {owner}" if idempotency else None
+        ) as connection:
+            if repeated := _REPEATS.find(connection, owner, idempotency):
+                return repeated
+            connection.execute(datasets.insert().values(**row, **idempotency_columns(idempotency)))
             insert_parts(connection, summary["id"], named)
+        return None
 
     def part(self, owner: str, id: str, name: str) -> Part:
         """`name` is "table" or "description"."""
@@ -84,5 +103,6 @@ class DatasetStore:
 
     def _hide(self, *which: sa.ColumnElement[bool]) -> int:
         statement = datasets.update().where(*which, datasets.c.deleted_at.is_(None))
+        hidden = statement.values(deleted_at=now(), idempotency_key=None)
         with self._database.writing() as connection:
-            return connection.execute(statement.values(deleted_at=now())).rowcount
+            return connection.execute(hidden).rowcount

@@ -1,6 +1,6 @@
 """Jobs as their owners see them: add, read, list, cancel, delete. Workers use `queue`."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import sqlalchemy as sa
@@ -10,12 +10,13 @@ from app.storage.blobs import Blobs
 from app.storage.database import Database, now
 from app.storage.dataset_store import NoSuchDataset
 from app.storage.drafts import Draft
+from app.storage.idempotency import Idempotency, Repeats, idempotency_columns
 from app.storage.ids import is_id, timestamp
 from app.storage.parts import Part
 from app.storage.prepared import Prepared
 from app.storage.rows import delete_parts, insert_parts, select_page, select_part
 from app.storage.schema import further_tables, jobs, parts
-from counterplay.errors import Conflict, InvalidInput, NotFound, QueueFull
+from counterplay.errors import Conflict, NotFound, QueueFull
 
 UNFINISHED = ("queued", "running")
 
@@ -33,11 +34,7 @@ _INSERT = Prepared(
 )
 _INSERT_FURTHER = Prepared(further_tables.insert())
 _COUNT_QUEUED = Prepared(sa.select(sa.func.count()).where(_OWNED, jobs.c.status == "queued"))
-_BY_KEY = Prepared(
-    sa.select(jobs.c.id, jobs.c.fingerprint).where(
-        _OWNED, jobs.c.idempotency_key == sa.bindparam("key")
-    )
-)
+_REPEATS = Repeats(jobs)
 _JOB = Prepared(sa.select(*_COLUMNS).where(_MINE))
 _WITH_POINTS = Prepared(sa.select(*_COLUMNS, jobs.c.claim, jobs.c.points).where(_MINE))
 _WITH_RESULT = Prepared(
@@ -52,17 +49,12 @@ class NoSuchJob(NotFound):
         super().__init__("No job has this id. GET /v1/jobs lists yours.")
 
 
-@dataclass(frozen=True)
-class Idempotency:
-    key: str
-    fingerprint: str  # of the route and the body
-
-
 class JobStore:
     def __init__(self, database: Database, blobs: Blobs, max_queued: int) -> None:
         self._database = database
         self._blobs = blobs
         self._max_queued = max_queued
+        self.on_end: Callable[[str], None] = lambda _: None
 
     def precheck(self, owner: str, idempotency: Idempotency | None) -> str | None:
         """The id of the job that this request repeats. For a new request, the queue needs room."""
@@ -77,8 +69,7 @@ class JobStore:
             "id": id,
             "owner": owner,
             "kind": draft.kind,
-            "idempotency_key": idempotency and idempotency.key,
-            "fingerprint": idempotency and idempotency.fingerprint,
+            **idempotency_columns(idempotency),
             "request_id": logs.request_id(),
             "dataset_id": draft.datasets.get("data"),
             "time_limit": draft.time_limit,
@@ -139,13 +130,14 @@ class JobStore:
         statement = (
             jobs.update()
             .where(jobs.c.id == id, jobs.c.owner == owner, jobs.c.status.in_(UNFINISHED))
-            .values(status="cancelled", finished_at=now())
+            .values(status="cancelled", finished_at=now(), error=None)
         )
         if not is_id(id):
             raise NoSuchJob
         with self._database.writing() as connection:
             kind = connection.scalar(statement.returning(jobs.c.kind))
         if kind:
+            self.on_end(id)
             metrics.FINISHED.labels(kind, "cancelled").inc()
             logs.info("job finished", job_id=id, status="cancelled")
 
@@ -170,22 +162,16 @@ class JobStore:
         with self._database.writing() as connection:
             ids = connection.scalars(jobs.delete().where(*which).returning(jobs.c.id)).all()
             blobs = [blob for id in ids for blob in delete_parts(connection, id)]
+        for id in ids:
+            self.on_end(id)
         self._blobs.discard(blobs)
         return len(ids)
 
     def _admit(
         self, connection: sa.Connection, owner: str, idempotency: Idempotency | None
     ) -> str | None:
-        if idempotency and (
-            first := _BY_KEY.first(connection, {"who": owner, "key": idempotency.key})
-        ):
-            if first.fingerprint != idempotency.fingerprint:
-                error = InvalidInput.at(
-                    "", "This Idempotency-Key was used with another request. Use a new key."
-                )
-                error.code = "idempotency_key_reused"
-                raise error
-            return str(first.id)
+        if repeated := _REPEATS.find(connection, owner, idempotency):
+            return repeated
         if _COUNT_QUEUED.first(connection, {"who": owner})[0] >= self._max_queued:
             raise QueueFull(
                 f"{self._max_queued:,} of your jobs are already waiting. Try again when some have "

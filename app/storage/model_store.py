@@ -8,14 +8,14 @@ import sqlalchemy as sa
 
 from app.storage.blobs import Blobs
 from app.storage.database import Database, now
+from app.storage.idempotency import Idempotency
 from app.storage.ids import new_id, timestamp
-from app.storage.job_store import Idempotency
 from app.storage.parts import Part
 from app.storage.prepared import Prepared
 from app.storage.rows import delete_parts, insert_parts, select_page, select_part
 from app.storage.schema import model_versions as versions
 from app.storage.schema import models
-from counterplay.errors import Conflict, InvalidInput, NotFound
+from counterplay.errors import Conflict, NotFound
 
 COUNTS = ("requests", "warned", "refused", "rows")
 
@@ -155,11 +155,7 @@ def _repeated(
     query = query.where(_NAMED, versions.c.idempotency_key == idempotency.key)
     if (first := connection.execute(query, {"who": owner, "called": name}).first()) is None:
         return None
-    if first.fingerprint != idempotency.fingerprint:
-        detail = "This Idempotency-Key was used with another request. Use a new key."
-        error = InvalidInput.at("", detail)
-        error.code = "idempotency_key_reused"
-        raise error
+    idempotency.require_same(first.fingerprint)
     return int(first.number)
 
 

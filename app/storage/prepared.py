@@ -39,7 +39,8 @@ class Prepared:
         sql, defaults, json_names = self._compiled.get(names) or self._compile(names)
         bound = defaults | dict(values)
         for name in json_names:
-            bound[name] = orjson.dumps(bound[name]).decode()
+            if bound[name] is not None:
+                bound[name] = orjson.dumps(bound[name]).decode()
         return [self._decoded(list(row)) for row in run_on_sqlite(connection, sql, bound)]
 
     def _decoded(self, row: list[Any]) -> Any:

@@ -13,12 +13,13 @@ from app.storage.parts import Part
 from app.storage.prepared import Prepared
 from app.storage.rows import insert_parts, select_part
 from app.storage.schema import further_tables, jobs, parts
-from counterplay.errors import CounterplayError
+from app.storage.shares import next_job
+from counterplay.errors import CounterplayError, Unavailable
 
 MAX_ATTEMPTS = 3
+MAX_STORAGE_FAILURES = 7
 
 _READY = sa.and_(jobs.c.status == "queued", jobs.c.due_at <= now())
-_OLDEST = sa.select(jobs.c.id).where(_READY).order_by(jobs.c.id).limit(1)
 _HELD = sa.and_(
     jobs.c.id == sa.bindparam("job"),
     jobs.c.claim == sa.bindparam("held"),
@@ -26,13 +27,16 @@ _HELD = sa.and_(
 )
 _LEASE_END = now() + sa.bindparam("lease", type_=sa.Double)
 
-_CLAIM = Prepared(
-    jobs.update()
-    .where(jobs.c.id == _OLDEST.with_for_update(skip_locked=True).scalar_subquery())
-    .values(status="running", claim=jobs.c.claim + 1, attempts=jobs.c.attempts + 1)
-    .values(started_at=now(), due_at=_LEASE_END)
-    .returning(jobs)
-)
+_CLAIMS = {
+    dialect: Prepared(
+        jobs.update()
+        .where(jobs.c.id == next_job(dialect))
+        .values(status="running", claim=jobs.c.claim + 1, attempts=jobs.c.attempts + 1)
+        .values(started_at=now(), due_at=_LEASE_END)
+        .returning(jobs)
+    )
+    for dialect in ("sqlite", "postgresql")
+}
 _FURTHER_TABLES = Prepared(
     sa.select(further_tables.c.field, parts.c.size, parts.c.data, parts.c.blob)
     .join(parts, parts.c.holder == further_tables.c.dataset_id)
@@ -56,6 +60,7 @@ class Claim:
     id: str
     number: int
     attempts: int
+    storage_failures: int
     kind: str
     request_id: str | None
     time_limit: float | None
@@ -64,7 +69,14 @@ class Claim:
     @classmethod
     def of(cls, row: Any) -> "Claim":
         return cls(
-            row.id, row.claim, row.attempts, row.kind, row.request_id, row.time_limit, row.summary
+            row.id,
+            row.claim,
+            row.attempts,
+            row.storage_failures,
+            row.kind,
+            row.request_id,
+            row.time_limit,
+            row.summary,
         )
 
     @property
@@ -83,13 +95,16 @@ class Queue:
         self._database = database
         self.lease_seconds = lease_seconds
         self.on_end: Callable[[str], None] = lambda _: None
+        self._served = ""  # the owner of the job that this process claimed last
 
     def claim(self) -> tuple[Claim, Part | None, dict[str, Part]] | None:
-        """Start the oldest waiting job. Returns it with its spec, and its tables by field."""
+        """Start the job whose turn it is. Returns it with its spec, and its tables by field."""
         with self._database.writing(flush=False) as connection:
-            row = _CLAIM.first(connection, {"lease": self.lease_seconds})
+            values = {"lease": self.lease_seconds, "served": self._served}
+            row = _CLAIMS[connection.dialect.name].first(connection, values)
             if row is None:
                 return None
+            self._served = row.owner
             spec = select_part(connection, row.id, "spec")
             further = _FURTHER_TABLES.all(connection, {"job": row.id})
             tables = {field: Part(*part) for field, *part in further}
@@ -115,20 +130,39 @@ class Queue:
         summary: dict[str, Any],
         points: list[list[Any]],
     ) -> bool:
-        summary = claim.summary | summary
-        return self._end(claim, "succeeded", named, summary=summary, progress=1.0, points=points)
+        values: dict[str, Any] = {"summary": claim.summary | summary, "points": points}
+        return self._end(claim, "succeeded", named, progress=1.0, error=None, **values)
 
     def fail(self, claim: Claim, error: CounterplayError) -> bool:
         return self._end(claim, "failed", {}, error=describe_error(error))
 
-    def hand_back(self, claim: Claim, reason: str, delay: float = 0) -> bool:
+    def hand_back(self, claim: Claim, reason: str) -> bool:
         """Queue the job again without counting this start."""
-        return self._requeue(claim, reason, delay, claim.attempts - 1)
+        return self._requeue(claim, reason, attempts=claim.attempts - 1)
+
+    def postpone(self, claim: Claim, error: Unavailable, first_pause: float) -> bool:
+        """Storage failed the job. Queue it again, each time twice as much later, or give up."""
+        failures = claim.storage_failures + 1
+        if failures >= MAX_STORAGE_FAILURES:
+            detail = (
+                f"The job was started {failures} times, and each time could not read its data or "
+                f"store its result. Submit it again when storage works. {error.detail}"
+            )
+            return self.fail(claim, Unavailable(detail, "storage_failed"))
+        delay = first_pause * 2**claim.storage_failures
+        detail = (
+            "The job could not read its data or store its result, and starts again after "
+            f"{delay:g} seconds. {error.detail}"
+        )
+        shown = describe_error(Unavailable(detail, error.code))
+        return self._requeue(
+            claim, "storage_unavailable", delay, storage_failures=failures, error=shown
+        )
 
     def retry(self, claim: Claim, reason: str, cause: str) -> bool:
         """Queue the job again after its worker was lost, or fail it on the last attempt."""
-        if claim.attempts < MAX_ATTEMPTS:
-            return self._requeue(claim, reason, 0, claim.attempts)
+        if claim.attempts - claim.storage_failures < MAX_ATTEMPTS:
+            return self._requeue(claim, reason)
         detail = (
             f"The job was started {MAX_ATTEMPTS} times and lost its worker each time; the last "
             f"time, {cause}. It most likely needs more memory than the machine has. "
@@ -136,8 +170,10 @@ class Queue:
         )
         return self.fail(claim, CounterplayError(detail, "worker_lost"))
 
-    def recover_expired(self) -> None:
-        for claim in self._running(jobs.c.due_at < now()):
+    def recover_expired(self, could_renew: Callable[[], bool] = lambda: True) -> None:
+        """`could_renew` is asked once the database has answered, however long that took."""
+        expired = self._running(jobs.c.due_at < now())
+        for claim in expired if could_renew() else ():
             self.retry(claim, "lease_expired", "the worker stopped answering")
 
     def recover_all(self) -> None:
@@ -147,7 +183,8 @@ class Queue:
 
     def count_ready(self) -> int:
         with self._database.reading() as connection:
-            return connection.execute(sa.select(sa.func.count()).where(_READY)).scalar_one()
+            query = sa.select(sa.func.count()).where(_READY)
+            return connection.execute(query).scalar_one()
 
     def count_unfinished(self) -> dict[str, int]:
         query = sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status)
@@ -164,8 +201,8 @@ class Queue:
         with self._database.writing(flush=False) as connection:
             return statement.first(connection, claim.guard | values) is not None
 
-    def _requeue(self, claim: Claim, reason: str, delay: float, attempts: int) -> bool:
-        if not self._update(_REQUEUE, claim, delay=delay, attempts=attempts):
+    def _requeue(self, claim: Claim, reason: str, delay: float = 0, **values: Any) -> bool:
+        if not self._update(_REQUEUE, claim, delay=delay, **values):
             return False
         metrics.RETRIES.labels(reason).inc()
         logs.warning("job requeued", reason=reason, **claim.log_fields)
@@ -178,6 +215,6 @@ class Queue:
             insert_parts(connection, claim.id, named)
         self.on_end(claim.id)
         metrics.FINISHED.labels(claim.kind, status).inc()
-        code = values.get("error", {}).get("code")
+        code = (values["error"] or {}).get("code")
         logs.info("job finished", status=status, code=code, **claim.log_fields)
         return True

@@ -18,7 +18,10 @@ datasets = sa.Table(
     sa.Column("created_at", sa.Double, nullable=False),
     # A deleted dataset is hidden at once, and removed when the last job that used it is.
     sa.Column("deleted_at", sa.Double),
+    sa.Column("idempotency_key", sa.String(255)),
+    sa.Column("fingerprint", sa.String(64)),
     sa.Index("datasets_by_owner", "owner", "id"),
+    sa.Index("datasets_by_idempotency_key", "owner", "idempotency_key", unique=True),
 )
 
 jobs = sa.Table(
@@ -46,7 +49,9 @@ jobs = sa.Table(
     sa.Column("created_at", sa.Double, nullable=False),
     sa.Column("started_at", sa.Double),
     sa.Column("finished_at", sa.Double),
-    sa.Index("jobs_by_status", "status", "id"),
+    # Those of the attempts that storage cut short. They have a limit of their own.
+    sa.Column("storage_failures", sa.Integer, nullable=False, server_default="0"),
+    sa.Index("jobs_by_status_and_owner", "status", "owner", "id"),
     sa.Index("jobs_by_owner", "owner", "id"),
     sa.Index("jobs_by_owner_and_status", "owner", "status", "id"),
     sa.Index("jobs_by_dataset", "dataset_id"),

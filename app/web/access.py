@@ -67,7 +67,7 @@ class Gate:
         if path not in PROBES:
             self._check_host(scope, headers)
         if is_api:
-            _check_origin(headers)
+            _check_origin(headers, self._settings.cors_origins)
         return Caller(ANONYMOUS) if is_api else None
 
     def _permitted(self, method: str, path: str, headers: Headers) -> Caller:
@@ -110,12 +110,15 @@ class Gate:
         )
 
 
-def _check_origin(headers: Headers) -> None:
+def _check_origin(headers: Headers, trusted: tuple[str, ...]) -> None:
     origin, site = headers.get("origin"), headers.get("sec-fetch-site")
+    if origin in trusted:
+        return
     foreign = origin is not None and origin.partition("://")[2] != headers.get("host")
     if foreign or site in ("cross-site", "same-site"):
         raise Forbidden(
-            "Without API keys, only the server's own pages may call it from a browser.",
+            "Without API keys, only the server's own pages, and those of COUNTERPLAY_CORS_ORIGINS, "
+            "may call it from a browser.",
             "foreign_origin",
         )
 

@@ -18,7 +18,7 @@ _MEANINGS = {
     413: "A limit is exceeded. The detail names its setting.",
     422: "The input has to be changed. `errors` points at each field.",
     429: "Too many of this key's jobs are waiting. See `Retry-After`.",
-    503: "Storage is full or out of reach. See `Retry-After`.",
+    503: "Storage is full or out of reach, or the server is stopping or busy. See `Retry-After`.",
 }
 
 _models: list[type[BaseModel]] = [Problem]

@@ -1,5 +1,6 @@
 """Receiving a body within its limit, with no more than a megabyte or two of it in memory."""
 
+import asyncio
 import zlib
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
@@ -74,10 +75,14 @@ class _Inflater:
 
 
 class Spool:
-    """Bytes in memory until there are too many, and then in a scratch file."""
+    """Bytes in memory until there are too many, and then in a scratch file.
 
-    def __init__(self, service: Service) -> None:
+    They are also fed to `digest`, a hashlib object.
+    """
+
+    def __init__(self, service: Service, digest: Any = None) -> None:
         self._service = service
+        self._digest = digest
         self._held: list[bytes] = []
         self._flushed = 0
         self._on_disk = False
@@ -92,9 +97,11 @@ class Spool:
 
     async def __aexit__(self, *_: object) -> None:
         if self._on_disk:
-            await self._service.call(self.path.unlink, True)
+            await asyncio.to_thread(self.path.unlink, True)
 
     async def write(self, chunk: bytes) -> None:
+        if self._digest is not None:
+            self._digest.update(chunk)
         self._held.append(chunk)
         self.size += len(chunk)
         if self.size - self._flushed > _HELD_BYTES:
@@ -121,10 +128,8 @@ class Spool:
 
 @asynccontextmanager
 async def receive_json(request: Request, digest: Any = None) -> AsyncIterator[Body]:
-    """The body, for as long as the block lasts. It is also fed to `digest`, a hashlib object."""
-    async with Spool(context(request)[0]) as spool:
+    """The body, for as long as the block lasts."""
+    async with Spool(context(request)[0], digest) as spool:
         async for chunk in read_chunks(request, "max_body_bytes"):
-            if digest is not None:
-                digest.update(chunk)
             await spool.write(chunk)
         yield await spool.body()

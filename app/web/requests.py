@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Path, Query, Request
+from fastapi import Header, Path, Query, Request
 
 from app.service import Service
 from app.storage.ids import ID_PATTERN
@@ -13,6 +13,14 @@ Cursor = Annotated[
     str | None, Query(pattern=ID_PATTERN, description="The `next_cursor` of the page before.")
 ]
 PageSize = Annotated[int, Query(ge=1, le=1000)]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        min_length=1,
+        max_length=255,
+        description="A repeat with the same key and the same content stores nothing new.",
+    ),
+]
 
 
 def caller(request: Request) -> Caller:

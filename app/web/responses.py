@@ -37,7 +37,7 @@ async def part_response(
             yield await service.call(buffer.__getitem__, slice(start, start + _CHUNK_BYTES))
         yield after
 
-    buffer = await service.call(part.open, service.backend.workspace.blobs)
+    buffer = await service.call_blobs(part.open, service.backend.workspace.blobs)
     length = len(before) + part.size + len(after)
     return await stream_response(chunks(buffer), _JSON, {"Content-Length": str(length)})
 

@@ -1,11 +1,9 @@
 """A client for a Counterplay service."""
 
 import io
-import math
 import os
 import sys
 import tempfile
-import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,7 +13,7 @@ from typing import IO, Any, Literal, Self
 
 import numpy as np
 
-from counterplay.client.connection import Connection
+from counterplay.client.connection import Connection, insisting
 from counterplay.client.models import Models, save_file
 from counterplay.client.references import (
     Json,
@@ -24,12 +22,11 @@ from counterplay.client.references import (
     escape,
     job_path,
     refuse_file_name,
-    result_of,
 )
 from counterplay.client.uploads import is_large, large_inline_data, sendable_model, write_parquet
+from counterplay.client.waiting import deadline_after, wait_for_result
 from counterplay.errors import (
     CounterplayError,
-    WaitTimeout,
 )
 from counterplay.inputs import (
     existing_file,
@@ -63,7 +60,8 @@ class Client:
     """`url` and `api_key` default to COUNTERPLAY_URL and COUNTERPLAY_API_KEY.
 
     `timeout` is for one request, which is repeated up to `retries` times when the service is
-    out of reach or busy. A progress bar shows if `progress` is true; by default, on a terminal.
+    out of reach or busy. By default it outlasts the longest work that a server allows a request.
+    A progress bar shows if `progress` is true; by default, on a terminal.
     """
 
     def __init__(
@@ -71,7 +69,7 @@ class Client:
         url: str | None = None,
         api_key: str | None = None,
         *,
-        timeout: float = 120.0,
+        timeout: float | None = None,
         retries: int = 5,
         progress: bool | None = None,
     ) -> None:
@@ -80,7 +78,7 @@ class Client:
         self._connection = Connection(url, api_key, timeout, retries)
         self.models = Models(self._connection, self._use, self._pages)
         self._progress = sys.stderr.isatty() if progress is None else progress
-        self._longest_poll = min(0.5 if self._progress else 30.0, timeout / 2)
+        self._longest_poll = min(0.5 if self._progress else 30.0, self._connection.timeout / 2)
 
     def close(self) -> None:
         self._connection.close()
@@ -132,17 +130,8 @@ class Client:
 
     def wait(self, job: Ref, *, timeout: float | None = None) -> Result:
         """The job's result. Raises SolveFailed, JobCancelled, or WaitTimeout after `timeout`."""
-        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         with progress_bar(self._progress) as show:
-            while True:
-                left = max(deadline - time.monotonic(), 0)
-                wait = {"wait": round(min(left, self._longest_poll), 3)}
-                state = self._json("GET", job_path(job), params=wait)
-                if state["status"] not in ("queued", "running"):
-                    return result_of(state)
-                if time.monotonic() >= deadline:
-                    raise WaitTimeout(state["id"])
-                show(state["progress"], state["status"])
+            return wait_for_result(self._connection, job, timeout, self._longest_poll, show)
 
     def job(self, job: Ref) -> Json:
         return self._json("GET", job_path(job))
@@ -218,7 +207,15 @@ class Client:
         path = f"{job_path(job)}/figure"
         return self._connection.send("GET", path, params={"format": format}).content
 
-    def upload(self, source: Any, y: Any = None, feature_names: Any = None, **options: Any) -> Json:
+    def upload(
+        self,
+        source: Any,
+        y: Any = None,
+        feature_names: Any = None,
+        *,
+        idempotency_key: str | None = None,
+        **options: Any,
+    ) -> Json:
         """Store a file, a data frame, or a matrix with its labels `y` and `feature_names`.
 
         The keywords say how to read a file, as in `delimiter=";"`.
@@ -237,9 +234,9 @@ class Client:
                     labels = y.tolist() if isinstance(y, TextColumn) else y
                     write_npz(file, source, labels, feature_names)
                 file.flush()
-            return self._json(
-                "POST", "/v1/datasets", params={"filename": name, **options}, content=file
-            )
+            query = {"filename": name, **options}
+            headers = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
+            return self._json("POST", "/v1/datasets", params=query, headers=headers, content=file)
 
     def dataset(self, dataset: Ref) -> Json:
         return self._json("GET", dataset_path(dataset))
@@ -252,7 +249,8 @@ class Client:
         self._connection.send("DELETE", dataset_path(dataset))
 
     def _run(self, kind: str, spec: Mapping[str, Any], timeout: float | None) -> Result:
-        job = self.submit(spec, kind=kind)
+        with insisting(deadline_after(timeout)):
+            job = self.submit(spec, kind=kind)
         try:
             return self.wait(job, timeout=timeout)
         except KeyboardInterrupt:

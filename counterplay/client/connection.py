@@ -5,6 +5,7 @@ import random
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -40,22 +41,40 @@ _PASSING = frozenset({429, 502, 503, 504})
 _BY_FEATURE = ("feature_costs", "lower", "upper")
 _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 30.0
+_RESTART_PAUSE = 1.0
+_TIMEOUT = 120.0
+# A server with its default limits begins every answer within 630 seconds.
+_ANSWER_TIMEOUT = 660.0
+
+_insist_until = ContextVar("insist_until", default=0.0)
+
+
+@contextmanager
+def insisting(deadline: float) -> Iterator[None]:
+    """A request that may have arrived before the server went down waits for it to come back."""
+    token = _insist_until.set(deadline)
+    try:
+        yield
+    finally:
+        _insist_until.reset(token)
 
 
 class Connection:
     """Every request is retried, so each must be safe to repeat."""
 
-    def __init__(self, url: str, api_key: str | None, timeout: float, retries: int) -> None:
+    def __init__(self, url: str, api_key: str | None, timeout: float | None, retries: int) -> None:
         address = _address(url)
         if api_key and not (api_key.isascii() and api_key.isprintable()):
             raise InvalidInput.at(
                 "", "The API key must be printable ASCII. Check how it was copied."
             )
-        self._retries = retries
+        self.retries = retries
+        self.timeout = _TIMEOUT if timeout is None else timeout
+        self.has_answered = False
         self._http = httpx.Client(
             base_url=address,
             headers={"Authorization": f"Bearer {api_key.strip()}"} if api_key else {},
-            timeout=timeout,
+            timeout=httpx.Timeout(_TIMEOUT, read=_ANSWER_TIMEOUT) if timeout is None else timeout,
             # A proxy from the environment could not reach this machine's own loopback.
             trust_env=not _is_loopback(address.host),
         )
@@ -92,31 +111,47 @@ class Connection:
         headers: Mapping[str, str] | None = None,
         content: bytes | IO[bytes] | None = None,
         stream: bool = False,
+        timeout: float | None = None,
+        retries: int | None = None,
     ) -> httpx.Response:
         query = {name: plain(value) for name, value in (params or {}).items() if value is not None}
-        attempt = 0
+        retries = self.retries if retries is None else retries
+        limits = self._http.timeout if timeout is None else timeout
+        attempt, may_have_arrived = 0, False
         while True:
             if content is not None and not isinstance(content, bytes):
                 content.seek(0)
             request = self._http.build_request(
-                method, path, params=query, headers=headers, content=content
+                method, path, params=query, headers=headers, content=content, timeout=limits
             )
             asked = ""
             try:
                 with self._reaching():
                     response = self._http.send(request, stream=stream)
+                    is_down = response.status_code == 502
+                    self.has_answered |= not is_down
                     if response.is_success:
                         return response
                     response.read()
-            except Unavailable:
-                if attempt == self._retries:
-                    raise
+            except Unavailable as error:
+                is_down = isinstance(error.__cause__, httpx.ConnectError | httpx.ConnectTimeout)
+                may_have_arrived |= not is_down
+                failure: CounterplayError = error
             else:
                 if response.status_code == 404 and method == "DELETE" and attempt:
                     return response  # an earlier attempt worked, and only its answer was lost
-                if response.status_code not in _PASSING or attempt == self._retries:
+                if response.status_code not in _PASSING:
                     raise _refusal(response)
-                asked = response.headers.get("Retry-After", "")
+                failure, asked = _refusal(response), response.headers.get("Retry-After", "")
+                may_have_arrived |= response.status_code != 429 and (
+                    self.has_answered or not is_down
+                )
+            if attempt >= retries:
+                left = _insist_until.get() - time.monotonic()
+                if not (retries and may_have_arrived and is_down and left > 0):
+                    raise failure
+                time.sleep(min(_RESTART_PAUSE, left))
+                continue
             backoff = _FIRST_PAUSE * 2**attempt * random.uniform(0.5, 1)
             time.sleep(min(float(asked) if asked.isdecimal() else backoff, _LONGEST_PAUSE))
             attempt += 1
@@ -129,6 +164,12 @@ class Connection:
     def _reaching(self) -> Iterator[None]:
         try:
             yield
+        except httpx.ReadTimeout as error:
+            raise Unavailable(
+                f"No answer from {self._name} in time. If the request is large, give the client "
+                "a longer `timeout`.",
+                "unreachable",
+            ) from error
         except httpx.TransportError as error:
             raise Unavailable(
                 f"No answer from {self._name} ({error or type(error).__name__}). "

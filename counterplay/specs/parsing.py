@@ -12,10 +12,13 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from counterplay.errors import FieldError, InvalidInput
+from counterplay.memory import room_left
 from counterplay.specs.fields import Fault, UnknownFields, did_you_mean, pointer_to, show
 
 Request = TypeVar("Request", bound=BaseModel)
 
+# The most bytes that orjson's buffer and the values take for a byte of JSON.
+_ORJSON_GROWTH = 60
 _MOST_ERRORS = 20
 _DEMANDS = {
     "form": "Must be {msg}",
@@ -41,9 +44,13 @@ def load_json(body: bytes) -> Any:
         if body.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
             body = body.decode("utf-16").encode()
         body = body.removeprefix(codecs.BOM_UTF8)
+        if _ORJSON_GROWTH * len(body) > room_left():
+            return json.loads(body.decode())  # orjson crashes when an allocation is refused
         try:
             return orjson.loads(body)
         except orjson.JSONDecodeError as error:
+            if "enough memory" in error.msg:
+                raise MemoryError(error.msg) from None
             body.decode()  # orjson's own words for another encoding would mislead
             word = error.doc[max(error.pos - 1, 0) : error.pos + 9]
             if "infinity" not in error.msg and not re.search("NaN|Infinity", word):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from counterplay.errors import CounterplayError, InvalidInput
+from counterplay.memory import is_out_of_memory
 from counterplay.tables.conventions import Conventions
 from counterplay.tables.description import ReadAs, TableDescription, describe
 from counterplay.tables.options import Format, ReadLimits, ReadOptions
@@ -91,6 +92,8 @@ def _read(source: Source, filename: str) -> Table:
 
 def _is_fault_of_file(error: BaseException) -> bool:
     """Each library has errors of its own for bad bytes, and some raise whatever they trip on."""
+    if is_out_of_memory(error):
+        return False
     if isinstance(error, OSError):
         # A bad offset in an archive ends in a seek that the system refuses.
         return error.errno in (None, errno.EINVAL)

@@ -13,7 +13,7 @@ import yaml
 
 from tests.support.cluster import Redis, find_program
 from tests.support.games import game
-from tests.support.processes import ROOT, environment
+from tests.support.processes import ROOT, environment, until
 from tests.support.server import Server, Worker
 
 BIN = Path(sys.executable).parent
@@ -75,11 +75,15 @@ def test_image_steps_give_a_working_service(tmp_path):
     server = Server(tmp_path)
     places = {"/opt/counterplay": prefix, "/data": server.data_dir, "8000": server.port}
     configure(server, json.loads(instructions("CMD")[-1]), IMAGE_ENV, places)
+    server.env["COUNTERPLAY_WARM_UP_SECONDS"] = "0"
     try:
         assert not healthy(HEALTHCHECK, places, server.env)
         assert server.start().solve(game())["result"]["converged"]
         assert healthy(HEALTHCHECK, places, server.env)
         assert server.client.get("/").status_code == 200
+        until(lambda: server.events("kernels ready"), 300)
+        assert list((server.data_dir / "kernels").rglob("*.nbi"))
+        assert not list(prefix.rglob("*.nbi"))
         assert server.client.get("/v1/jobs", headers={"Host": "192.0.2.1"}).status_code == 403
     finally:
         server.close()
@@ -94,6 +98,8 @@ def test_compose_publishes_only_the_api_and_only_on_loopback():
         each.split(":")[0] for service in SERVICES.values() for each in service.get("volumes", ())
     }
     assert mounted == set(COMPOSE["volumes"])
+    joined = {network for service in SERVICES.values() for network in service["networks"]}
+    assert joined == set(COMPOSE["networks"])
 
 
 def test_compose_commands_make_a_cluster(tmp_path, postgres):

@@ -100,6 +100,7 @@ def test_bucket_that_fails_gives_503(start_server, s3):
     server = start_server(blob_url="s3://no-such-bucket", env=s3.client_env, workers=1)
     assert server.client.post("/v1/solve", json=game(4000, 50)).status_code == 503
     assert server.client.get("/readyz").json()["detail"].startswith("blobs: ")
+    assert server.client.get("/readyz?exclude=blobs").status_code == 200
     assert server.client.get("/v1/jobs").json()["items"] == []
 
 
@@ -169,10 +170,13 @@ def test_job_accepted_while_the_broker_is_down_runs_later(cluster, redis):
     redis.kill()
     try:
         id = cluster.api.submit(game())
-        assert cluster.api.client.get("/readyz").json()["detail"].startswith("broker: ")
+        until(lambda: "counterplay_broker_up 0" in cluster.api.client.get("/metrics").text)
+        ready = cluster.api.client.get("/readyz")
+        assert (ready.status_code, ready.json()["warnings"][0][:8]) == (200, "broker: ")
     finally:
         redis.start()
     assert cluster.api.finished(id)["status"] == "succeeded"
+    until(lambda: cluster.api.client.get("/readyz").json() == {"status": "ok"})
     url = f"http://127.0.0.1:{cluster.node.metrics_port}/metrics"
     assert SUCCEEDED in httpx.get(url, trust_env=False).text
 
@@ -188,3 +192,17 @@ def test_cluster_backup_restores(cluster, postgres, start_server, tmp_path):
     restored = start_server(**fresh, workers=1)
     assert (restored.job(job["id"]), last_row(restored, job)) == (job, row)
     assert restored.solve(game_on(job["dataset"]))["status"] == "succeeded"
+
+
+def test_job_whose_result_the_database_refuses_is_put_off_and_says_so(start_server):
+    server = start_server(workers=1, storage_retry_seconds=600)
+    with closing(sqlite3.connect(server.data_dir / "counterplay.db")) as database:
+        database.execute(
+            "CREATE TRIGGER refuse BEFORE INSERT ON parts WHEN new.name = 'result' "
+            "BEGIN SELECT abs(-9223372036854775807 - 1); END"
+        )
+    id = server.submit(game())
+    job = until(lambda: (job := server.job(id))["error"] and job)
+    assert (job["status"], job["attempts"]) == ("queued", 1)
+    assert "database is full" in job["error"]["detail"]
+    assert server.metric("counterplay_jobs_running") == 0

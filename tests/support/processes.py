@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -45,6 +45,7 @@ def environment(**settings):
         for name, value in os.environ.items()
         if not name.startswith(("COUNTERPLAY_", "AWS_")) and not name.lower().endswith("_proxy")
     }
+    settings = {"warm_up_seconds": 86400, **settings}  # most tests have no use for the kernels
     ours = {f"COUNTERPLAY_{name.upper()}": str(value) for name, value in settings.items()}
     inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # or every process compiles the project anew
     return inherited | {"OMP_NUM_THREADS": "1", "AWS_EC2_METADATA_DISABLED": "true"} | ours
@@ -117,6 +118,21 @@ class Process:
         if self._popen:
             self._popen.wait()
         until(lambda: all(is_gone(process.pid) for process in family))
+
+    @contextmanager
+    def frozen(self):
+        """It and all that it started keep their sockets open, and answer nothing."""
+        parent = psutil.Process(self.pid)
+        parent.suspend()
+        try:
+            for child in parent.children(recursive=True):
+                with suppress(psutil.NoSuchProcess):
+                    child.suspend()
+            yield
+        finally:
+            for process in reversed(self.family()):
+                with suppress(psutil.NoSuchProcess):
+                    process.resume()
 
     def stop(self, number=signal.SIGTERM):
         """Signal the process alone, and return its exit code."""

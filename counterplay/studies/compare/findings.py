@@ -6,6 +6,7 @@ from time import monotonic
 from typing import Any, NamedTuple, TypeVar
 
 from counterplay.errors import CounterplayError
+from counterplay.memory import is_out_of_memory
 from solvers.arrays import Array
 from solvers.errors import SolverError
 from solvers.outcome import Notice
@@ -46,7 +47,7 @@ def attempt(deadline: float, work: Callable[..., T], *args: Any) -> T | Failure:
         return Failure(error.code, error.message)
     except CounterplayError as error:
         return Failure(error.code, error.detail)
-    except MemoryError:
-        return Failure("out_of_memory", "There was not enough memory. Use smaller parts.")
     except Exception as error:  # whatever befalls one fit must not cost the others
+        if is_out_of_memory(error):
+            return Failure("out_of_memory", "There was not enough memory. Use smaller parts.")
         return Failure("internal_error", f"{type(error).__name__}: {error}"[:300])

@@ -16,7 +16,7 @@ from tests.support.games import csv_file, endless_game, game, game_on, without_t
 from tests.support.processes import is_gone, until
 from tests.support.server import solver_pid
 
-SETTINGS = {"lease_seconds": 2, "overrun_seconds": 1}
+SETTINGS = {"lease_seconds": 2, "overrun_seconds": 1, "api_keys": "first,second"}
 
 
 @pytest.fixture(scope="module", params=["embedded", "cluster"])
@@ -181,3 +181,38 @@ def test_jobs_finish_after_kill_9_of_the_parent(deployment, api):
     jobs = [api.finished(id) for id in (running, queued)]
     assert [job["status"] for job in jobs] == ["succeeded"] * 2
     assert [job["attempts"] for job in jobs] == [2, 1]
+
+
+def test_repeated_upload_is_stored_once(deployment, api):
+    table, once, before = csv_file(4000, 50), {"Idempotency-Key": "table"}, deployment.count_blobs()
+
+    def post(server, content=table, **query):
+        form = {"file": ("table.csv", content)}  # each time with another boundary
+        return server.client.post("/v1/datasets", files=form, params=query, headers=once)
+
+    with ThreadPoolExecutor(2) as threads:
+        replies = [*threads.map(post, [api, deployment.replica]), post(api)]
+    assert len({(each.status_code, each.headers["location"], each.text) for each in replies}) == 1
+    assert deployment.count_blobs() == before + 1
+    for other in (post(api, csv_file()), post(api, header=False)):
+        assert (other.status_code, other.json()["code"]) == (422, "idempotency_key_reused")
+    api.client.delete(replies[0].headers["location"])
+    assert post(api, csv_file()).status_code == 201
+
+
+def test_one_keys_backlog_does_not_starve_another(deployment, api):
+    backlog = [api.submit(endless_game()) for _ in range(6)]
+    for id in backlog[:2]:
+        solver_pid(deployment.node, id)
+    with api.client_for("second") as other:
+        paths = [other.post("/v1/solve", json=game()).headers["location"] for _ in range(3)]
+        api.client.post(f"/v1/jobs/{backlog[0]}/cancel")
+        ended = [other.get(path, params={"wait": 30}).json()["status"] for path in paths]
+    assert ended == ["succeeded"] * 3
+
+
+def test_cancel_under_the_wrong_key_wakes_nobody(api):
+    id = api.submit(endless_game())
+    with api.client_for("second") as other:
+        assert other.post(f"/v1/jobs/{id}/cancel").status_code == 404
+    assert api.client.get(f"/v1/jobs/{id}?wait=0.5").elapsed.total_seconds() > 0.45

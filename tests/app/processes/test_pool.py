@@ -55,7 +55,7 @@ def run(tmp_path, seconds):
     ("task", "status", "said", "survives"),
     [
         ((die,), 503, "signal 9", False),
-        ((hold, 2**31), 413, "COUNTERPLAY_MAX_REQUEST_MEMORY_BYTES", True),
+        ((hold, 2**31), 413, "COUNTERPLAY_MAX_REQUEST_MEMORY_BYTES", False),
         ((mistake,), 500, "unexpected KeyError", True),
     ],
 )

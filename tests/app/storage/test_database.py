@@ -1,3 +1,4 @@
+import sqlite3
 from contextlib import closing
 
 import pytest
@@ -8,11 +9,14 @@ from alembic.migration import MigrationContext
 
 from app.settings import CannotStart, Settings
 from app.storage.database import Database
+from app.storage.dataset_store import DatasetStore
+from app.storage.idempotency import Idempotency
 from app.storage.model_store import ModelStore, NewModel
 from app.storage.parts import Part
 from app.storage.queue import Queue
 from app.storage.rows import insert_parts
 from app.storage.schema import datasets, jobs, metadata
+from counterplay.errors import Unavailable
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
@@ -46,7 +50,11 @@ def test_release_1s_database_is_upgraded_and_its_waiting_job_keeps_its_table(dat
     database.migrate()
     with database.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
-    assert Queue(database, 30).claim()[1:] == (Part(1, b"s"), {"data": Part(1, b"t")})
+    claim, *stored = Queue(database, 30).claim()
+    assert (claim.storage_failures, stored) == (0, [Part(1, b"s"), {"data": Part(1, b"t")}])
+    store, once = DatasetStore(database, None), Idempotency("key", "file")
+    assert [store.add("me", {"id": id}, {}, once) for id in "ef"] == [None, "e"]
+    assert len(store.page("me", None, 9)["items"]) == 2
     models = ModelStore(database, blobs=None)
     assert models.add("me", "first", NewModel(Part(1, b"m"), {}, live=True), None) == 1
     assert models.part(models.find("me", "first", None)) == Part(1, b"m")
@@ -92,3 +100,35 @@ def test_unusable_url_is_refused_without_repeating_it(url):
     with pytest.raises(CannotStart, match="postgresql://") as raised:
         Database(Settings(database_url=url))
     assert "secret" not in raised.value.detail
+
+
+def test_old_sqlite_is_named_at_the_start(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    with pytest.raises(CannotStart, match=r"SQLite 3\.34\.1, and the service needs 3\.35"):
+        Database(Settings(data_dir=tmp_path))
+
+
+def test_new_sqlite_connection_reads_without_writing(tmp_path):
+    """Each reader that finds no idle connection opens one, also while the disk is full."""
+    settings = Settings(data_dir=tmp_path, storage_timeout_seconds=0.1)
+    with closing(Database(settings)) as database:
+        database.migrate()
+        with database.writing() as writer:
+            database.check()
+            assert writer.exec_driver_sql("PRAGMA auto_vacuum").scalar() == 1
+            assert writer.exec_driver_sql("PRAGMA page_size").scalar() == 16384
+            with pytest.raises(Unavailable), database.writing():
+                pass
+
+
+def test_postgres_statements_have_a_deadline_unless_it_is_lifted(postgres):
+    settings = Settings(database_url=postgres.new_database(), storage_timeout_seconds=1)
+    with closing(Database(settings)) as database:
+        with database.reading() as connection, database.patiently(connection):
+            connection.exec_driver_sql("SELECT pg_sleep(1.7)")
+        with pytest.raises(Unavailable), database.reading() as connection:
+            connection.exec_driver_sql("SELECT pg_sleep(30)")
+        database.migrate()
+        with pytest.raises(Unavailable), database.reading() as connection, postgres.frozen():
+            connection.exec_driver_sql("SELECT 1")
+        database.check()

@@ -5,16 +5,20 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
+import sqlalchemy as sa
 
 from app.backend import Backend
 from app.jobs.janitor import ORPHAN_SECONDS, Janitor
 from app.jobs.local_runner import LocalRunner
 from app.settings import Settings
+from app.storage.database import now
 from app.storage.dataset_store import NoSuchDataset
 from app.storage.drafts import Draft
 from app.storage.ids import new_id
+from app.storage.job_store import NoSuchJob
 from app.storage.parts import Part
-from counterplay.errors import QueueFull
+from app.storage.schema import jobs
+from counterplay.errors import QueueFull, Unavailable
 
 PART = Part(2, b"{}")
 
@@ -73,8 +77,6 @@ def test_job_that_was_handed_back_keeps_its_attempts_and_fences_the_old_worker(b
     second = backend.queue.claim()[0]
     assert (first.attempts, second.attempts) == (1, 1)
     assert not backend.queue.holds(first)
-    backend.queue.hand_back(second, "storage_unavailable", delay=60)
-    assert backend.queue.claim() is None
 
 
 def test_cancelled_job_neither_starts_nor_finishes(backend):
@@ -142,3 +144,54 @@ def test_further_tables_reach_the_worker_by_field_and_live_as_long_as_their_job(
     with pytest.raises(NoSuchDataset):
         add(backend, observed=ids["observed"])
     assert backend.jobs.page("me", None, None, None, 9)["items"] == []
+
+
+def test_owners_take_turns_and_the_least_busy_goes_first(backend):
+    owners = {add(backend, owner): owner for owner in "a" * 10 + "b" * 5 + "c" * 2}
+
+    def start(finish):
+        claim = backend.queue.claim()[0]
+        if finish:
+            backend.queue.succeed(claim, {}, {}, [])
+        return owners[claim.id]
+
+    assert [start(finish=True) for _ in range(6)] == list("abcabc")
+    assert start(finish=False) == "a"
+    assert [start(finish=True) for _ in range(4)] == list("bbba")
+
+
+def test_job_that_storage_fails_backs_off_shows_why_and_stops(backend):
+    id, queue, pauses = add(backend), backend.queue, []
+    error = Unavailable("The disk is full.", "disk_full")
+    while queue.postpone(queue.claim()[0], error, 100) and status(backend, id) == "queued":
+        job = backend.jobs.get("me", id)[0]
+        assert (job["error"]["code"], job["attempts"]) == ("disk_full", len(pauses) + 1)
+        assert queue.claim() is None
+        with backend.database.writing() as connection:
+            pauses.append(round(connection.scalar(sa.select(jobs.c.due_at - now())), -2))
+            connection.execute(jobs.update().values(due_at=0))
+    assert pauses == [100, 200, 400, 800, 1600, 3200]
+    job = backend.jobs.get("me", id)[0]
+    assert (job["status"], job["error"]["code"], job["attempts"]) == ("failed", "storage_failed", 7)
+    assert "The disk is full." in job["error"]["detail"]
+
+
+def test_failures_of_storage_are_not_lost_workers(backend):
+    id, queue = add(backend), backend.queue
+    for _ in range(3):
+        queue.postpone(queue.claim()[0], Unavailable("Gone."), 0)
+    queue.retry(queue.claim()[0], "worker_died", "")
+    assert status(backend, id) == "queued"
+    backend.jobs.cancel("me", id)
+    assert backend.jobs.get("me", id)[0]["error"] is None
+
+
+def test_only_a_job_that_really_ends_wakes_its_watchers(backend):
+    id, woken = add(backend), []
+    backend.jobs.on_end = woken.append
+    backend.jobs.cancel("you", id)
+    with pytest.raises(NoSuchJob):
+        backend.jobs.delete("you", id)
+    assert woken == []
+    backend.jobs.cancel("me", id)
+    assert woken == [id]

@@ -142,13 +142,14 @@ def lossy_url(server):
         relay.shutdown()
 
 
-def test_retries_make_one_job(client, lossy_url):
-    before = len(list(client.jobs()))
+def test_retries_make_one_job_and_leave_no_dataset(client, lossy_url):
+    before, datasets = len(list(client.jobs())), list(client.datasets())
     with Client(lossy_url) as lossy:
         spec = {"data": {"dataset": EXAMPLES / "loans.csv", "label": "outcome"}}
         result = lossy.solve(spec | {"adversary": {"target": "repaid", "prior": GAMMA}})
     assert result["adversary"]["transform"]["total_rows"] == 800
     assert len(list(client.jobs())) == before + 1
+    assert list(client.datasets()) == datasets
 
 
 def test_a_server_that_is_not_there_is_named():
