@@ -2,10 +2,12 @@
 
     python -m benchmarks.fault_drill [--jobs 1000] [--runner embedded|cluster] [--rounds 3]
 
-It passes when every accepted job succeeds, exactly once, with the result of an undisturbed run.
+It passes when every accepted job succeeds, exactly once, with the result of an undisturbed run;
+every upload and model version is stored once; and each prediction is that of the version promoted.
 """
 
 import argparse
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -14,14 +16,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import httpx
+import numpy as np
 import psutil
 
 from tests.support.cluster import Cluster, deployed
-from tests.support.games import game, without_times
+from tests.support.games import csv_file, game, without_times
 from tests.support.processes import until
 
 CLIENTS = 8
 PATIENCE_SECONDS = 120
+SETTINGS = {"lease_seconds": 2, "storage_timeout_seconds": 2, "storage_retry_seconds": 1}
+FREEZE_SECONDS = 4  # past a lease, and past a deadline
+MODEL, ROW = "/v1/models/drilled", [0.5, -1.0, 2.0]
 
 
 @dataclass
@@ -34,10 +40,16 @@ class Report:
     duplicated: int
     finished_twice: int
     different: int
+    uploads: int
+    promotions: int
+    predictions: int
+    not_stored_once: int  # uploads and versions that are missing, or there twice
+    mispredicted: int  # by another version than the one promoted, or with another's weights
 
     @property
     def passed(self) -> bool:
-        return not (self.lost or self.duplicated or self.finished_twice or self.different)
+        jobs = self.lost or self.duplicated or self.finished_twice or self.different
+        return not (jobs or self.not_stored_once or self.mispredicted)
 
 
 def spec_for(number: int) -> dict:
@@ -77,13 +89,78 @@ class Clients:
         return until(answered, PATIENCE_SECONDS, 0.25)
 
 
+class Owner(Clients):
+    """Uploads tables, and adds, promotes and asks models, until `done` is set."""
+
+    def __init__(self, api, jobs: list[dict]) -> None:
+        super().__init__(api, "owner")
+        self._jobs = [job for job in jobs if len(job["result"]["learner"]["weights"]) == len(ROW)]
+        self.done = threading.Event()
+        self.datasets: list[str] = []
+        self.scores: list[float] = []  # of ROW, by version
+        self.promotions = self.predictions = self.mispredicted = self._live = 0
+        self._add_and_promote()
+
+    def upload(self) -> None:
+        table = csv_file(4000, 40)  # large enough for a blob
+        while not self.done.wait(1):
+            once = {"Idempotency-Key": f"table-{len(self.datasets)}"}
+            reply = self._insist("POST", "/v1/datasets", content=table, headers=once)
+            self.datasets.append(reply.raise_for_status().json()["id"])
+
+    def promote(self) -> None:
+        while not self.done.wait(0.25):
+            self._add_and_promote()
+
+    def predict(self, version: int | None = None) -> None:
+        query = {"version": version} if version else {}
+        reply = self._insist("POST", f"{MODEL}/predict", json={"X": [ROW]}, params=query)
+        answer = reply.raise_for_status().json()
+        self.predictions += 1
+        self.mispredicted += not np.isclose(answer["scores"][0], self.scores[answer["version"] - 1])
+
+    def keep_predicting(self) -> None:
+        while not self.done.wait(0.05):
+            self.predict()
+
+    def count_not_stored_once(self) -> int:
+        versions = self._insist("GET", MODEL).json()["versions"]
+        for version in versions:
+            self.predict(version["version"])
+        self._check_live()
+        datasets = set(everything(self._api, "/v1/datasets"))
+        return abs(len(versions) - len(self.scores)) + len(datasets ^ set(self.datasets))
+
+    def _add_and_promote(self) -> None:
+        number = len(self.scores) + 1
+        job, once = self._jobs[number % len(self._jobs)], {"Idempotency-Key": f"version-{number}"}
+        self.scores.append(np.dot(job["result"]["learner"]["weights"], ROW))
+        version = {"job": job["id"], "live": False}
+        self._insist("POST", f"{MODEL}/versions", json=version, headers=once).raise_for_status()
+        self._live = number if number % 3 else number - 2  # every third is a roll-back
+        self._insist("PUT", f"{MODEL}/live", json={"version": self._live}).raise_for_status()
+        self.promotions += 1
+        self._check_live()
+
+    def _check_live(self) -> None:
+        answer = self._insist("POST", f"{MODEL}/predict", json={"X": [ROW]}).json()
+        self.mispredicted += answer.get("version") != self._live
+
+
 def faults_for(deployment) -> dict[str, Callable[[], None]]:
     def kill_workers() -> None:
-        for event in deployment.node.events("worker ready", since_launch=True)[-2:]:
-            for process in deployment.node.family():
-                if process.pid == event["pid"]:
-                    with suppress(psutil.NoSuchProcess):
-                        process.kill()
+        pids = {event["pid"] for event in deployment.node.events("job started", since_launch=True)}
+        for process in deployment.node.family():
+            if process.pid in pids:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+
+    def freeze(process) -> Callable[[], None]:
+        def fault() -> None:
+            with process.frozen():
+                time.sleep(FREEZE_SECONDS)
+
+        return fault
 
     def restart(process, stop: Callable[[], object]) -> Callable[[], None]:
         def fault() -> None:
@@ -100,6 +177,8 @@ def faults_for(deployment) -> dict[str, Callable[[], None]]:
 
     api = deployment.api
     faults = {"kill -9 workers": kill_workers, "kill -9 the API": restart(api, api.kill)}
+    if deployment.s3:
+        faults["freeze the bucket"] = freeze(deployment.s3)
     if not isinstance(deployment, Cluster):
         return faults | {"SIGTERM the API": restart(api, api.stop)}
     redis, postgres = deployment.redis, deployment.postgres
@@ -107,35 +186,44 @@ def faults_for(deployment) -> dict[str, Callable[[], None]]:
         "lose a node for good": lose_node,
         "restart Redis empty": restart(redis, redis.kill),
         "crash PostgreSQL": restart(postgres, postgres.crash),
+        "freeze PostgreSQL": freeze(postgres),
     }
 
 
-def all_jobs(api) -> dict[str, dict]:
-    jobs, query = {}, {"limit": 1000}
+def everything(api, path: str) -> dict[str, dict]:
+    items, query = {}, {"limit": 1000}
     while True:
-        page = api.client.get("/v1/jobs", params=query).raise_for_status().json()
-        jobs |= {job["id"]: job for job in page["items"]}
+        page = api.client.get(path, params=query).raise_for_status().json()
+        items |= {item["id"]: item for item in page["items"]}
         if page["next_cursor"] is None:
-            return jobs
+            return items
         query["cursor"] = page["next_cursor"]
 
 
 def drill(deployment, jobs: int, rounds: int) -> Report:
     calm, shaken = Clients(deployment.api, "calm"), Clients(deployment.api, "shaken")
     faults = list(faults_for(deployment).items()) * rounds
-    with ThreadPoolExecutor(CLIENTS) as threads:
+    with ThreadPoolExecutor(CLIENTS + 3) as threads:
         list(threads.map(calm.run, range(jobs)))
+        owner = Owner(deployment.api, list(calm.finished.values()))
+        chores = [*map(threads.submit, (owner.upload, owner.promote, owner.keep_predicting))]
         runs = []
-        # Each fault strikes a third of the way into its own share of the jobs.
-        for index, (_, fault) in enumerate(faults):
-            start, stop = (jobs * i // len(faults) for i in (index, index + 1))
-            runs += [threads.submit(shaken.run, number) for number in range(start, stop)]
-            until(lambda at=(2 * start + stop) // 3: len(shaken.finished) >= at, 300, 0.005)
-            fault()
-        for run in runs:
-            run.result()
+        try:
+            # Each fault strikes a third of the way into its own share of the jobs.
+            for index, (_, fault) in enumerate(faults):
+                start, stop = (jobs * i // len(faults) for i in (index, index + 1))
+                runs += [threads.submit(shaken.run, number) for number in range(start, stop)]
+                until(lambda at=(2 * start + stop) // 3: len(shaken.finished) >= at, 300, 0.005)
+                fault()
+            for run in runs:
+                run.result()
+        finally:
+            owner.done.set()
+        for chore in chores:
+            chore.result()
 
-    stored = all_jobs(deployment.api)
+    not_stored_once = owner.count_not_stored_once()
+    stored = everything(deployment.api, "/v1/jobs")
     logged = [each for process in deployment.processes for each in process.events("job finished")]
     endings = Counter(event["job_id"] for event in logged)
     done = {
@@ -147,7 +235,7 @@ def drill(deployment, jobs: int, rounds: int) -> Report:
         jobs=jobs,
         faults=[name for name, _ in faults],
         restarted=sum(stored[job["id"]]["attempts"] > 1 for job in done.values()),
-        resent=shaken.resent,
+        resent=shaken.resent + owner.resent,
         lost=jobs - len(done),
         duplicated=max(0, len(stored) - 2 * jobs),
         finished_twice=sum(
@@ -158,6 +246,11 @@ def drill(deployment, jobs: int, rounds: int) -> Report:
             without_times(job["result"]) != without_times(calm.finished[number]["result"])
             for number, job in done.items()
         ),
+        uploads=len(owner.datasets),
+        promotions=owner.promotions,
+        predictions=owner.predictions,
+        not_stored_once=not_stored_once,
+        mispredicted=owner.mispredicted,
     )
 
 
@@ -169,11 +262,11 @@ def main() -> int:
     args = parser.parse_args()
     passed = True
     for runner in [args.runner] if args.runner else ["embedded", "cluster"]:
-        with deployed(runner, lease_seconds=3) as deployment:
+        with deployed(runner, bucket=True, **SETTINGS) as deployment:
             report = drill(deployment, args.jobs, args.rounds)
         print(f"{runner}: {'passed' if report.passed else 'FAILED'}")
         for name, value in vars(report).items():
-            print(f"  {name:15}{dict(Counter(value)) if name == 'faults' else value}")
+            print(f"  {name:17}{dict(Counter(value)) if name == 'faults' else value}")
         passed &= report.passed
     return 0 if passed else 1
 

@@ -1,4 +1,4 @@
-from benchmarks.fault_drill import drill
+from benchmarks.fault_drill import SETTINGS, drill
 from tests.support.cluster import Cluster, Embedded
 
 
@@ -9,11 +9,12 @@ def run_drill(deployment, jobs):
         deployment.kill()
     assert report.passed, report
     assert report.resent > 0, "no fault was felt"
+    assert min(report.uploads, report.promotions - 1, report.predictions) > 0, report
 
 
 def test_embedded_service_loses_nothing(tmp_path):
-    run_drill(Embedded(tmp_path, lease_seconds=2), jobs=45)
+    run_drill(Embedded(tmp_path, **SETTINGS), jobs=45)
 
 
-def test_cluster_loses_nothing(tmp_path, postgres, redis):
-    run_drill(Cluster(tmp_path, postgres, redis, lease_seconds=2), jobs=60)
+def test_cluster_loses_nothing(tmp_path, postgres, redis, s3):
+    run_drill(Cluster(tmp_path, postgres, redis, s3, **SETTINGS), jobs=60)

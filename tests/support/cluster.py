@@ -120,9 +120,13 @@ class S3(Process):
 class Embedded:
     """One process is the API, its own replica, and the node that runs the jobs."""
 
-    def __init__(self, folder, **settings):
-        self.api = self.replica = self.node = Server(folder, **settings)
+    def __init__(self, folder, s3=None, **settings):
+        self.api = self.replica = self.node = Server(folder, **self._blobs_in(s3), **settings)
         self.processes = [self.api]
+
+    def _blobs_in(self, s3):
+        self.s3, self._bucket = s3, s3 and s3.new_bucket()
+        return {"blob_url": f"s3://{self._bucket}/blobs", "env": s3.client_env} if s3 else {}
 
     def start(self):
         """Start, all at once, whatever is not running."""
@@ -143,13 +147,12 @@ class Cluster(Embedded):
 
     def __init__(self, folder, postgres, redis, s3=None, replicas=1, **settings):
         self.postgres, self.redis = postgres, redis
-        self._folder, self._s3 = folder, s3
-        self._bucket = s3.new_bucket() if s3 else None
+        self._folder = folder
         self.settings = {
             "database_url": postgres.new_database(),
             "broker_url": redis.url,
-            "blob_url": f"s3://{self._bucket}/blobs" if s3 else folder / "blobs",
-            "env": s3.client_env if s3 else None,
+            "blob_url": folder / "blobs",
+            **self._blobs_in(s3),
             **settings,
         }
         self.processes = [Server(folder / f"api-{n}", **self.settings) for n in range(replicas)]
@@ -162,16 +165,19 @@ class Cluster(Embedded):
         return node
 
     def count_blobs(self):
-        if self._s3:
-            return self._s3.count_objects(self._bucket)
+        if self.s3:
+            return self.s3.count_objects(self._bucket)
         return sum(path.is_file() for path in (self._folder / "blobs").rglob("*"))
 
 
 @contextmanager
-def deployed(runner, **settings):
+def deployed(runner, bucket=False, **settings):
     """A running deployment with a PostgreSQL and a Redis of its own, for the benchmarks."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        if bucket:
+            settings["s3"] = S3(folder).start()
+            stack.callback(settings["s3"].kill)
         if runner == "embedded":
             deployment = Embedded(folder, **settings)
         else:
