@@ -1,5 +1,6 @@
 """Prometheus metrics. Counters and histograms are those of this process."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 
@@ -55,10 +56,12 @@ class ModelMetrics:
     """Anyone may read them, so a model appears under its id, which only its owner can look up."""
 
     OTHERS = "other"
+    idle_seconds = 3600.0
     _OUTCOMES = ("answered", "warned", "refused")
 
     def __init__(self, registry: CollectorRegistry, most: int) -> None:
         self._most = most
+        self._used_at: dict[str, float] = {}
         # Finding a series by its labels takes longer than counting in it.
         self._series: dict[str, tuple[dict[str, Counter], Counter, Histogram]] = {}
         self._requests = Counter(
@@ -79,7 +82,9 @@ class ModelMetrics:
         )
 
     def observe(self, id: str, outcome: str, rows: int, seconds: float) -> None:
-        if id not in self._series and len(self._series.keys() - {self.OTHERS}) >= self._most:
+        if id in self._used_at or self._make_room():
+            self._used_at[id] = time.monotonic()
+        else:
             id = self.OTHERS
         if id not in self._series:
             outcomes = {each: self._requests.labels(id, each) for each in self._OUTCOMES}
@@ -91,10 +96,19 @@ class ModelMetrics:
 
     def forget(self, id: str) -> None:
         if self._series.pop(id, None):
+            del self._used_at[id]
             self._rows.remove(id)
             self._seconds.remove(id)
             for outcome in self._OUTCOMES:
                 self._requests.remove(id, outcome)
+
+    def _make_room(self) -> bool:
+        """A model that another replica deleted shows here only as an idle one."""
+        if len(self._used_at) >= self._most:
+            oldest = min(self._used_at, key=self._used_at.__getitem__)
+            if time.monotonic() - self._used_at[oldest] >= self.idle_seconds:
+                self.forget(oldest)
+        return len(self._used_at) < self._most
 
 
 MODELS = ModelMetrics(_PROCESS, most=100)

@@ -52,6 +52,9 @@ class Model:
     def __init__(self, fitted: Fitted) -> None:
         self._fitted = fitted
 
+    def __repr__(self) -> str:
+        return f"<Model of {len(self.weights):,} features, {self._fitted.learner_loss} loss>"
+
     @property
     def weights(self) -> Array:
         return self._fitted.model.weights.copy()
@@ -208,7 +211,8 @@ def open_request(model: type[Request], raw: Any) -> tuple[Request, Tables, list[
     """As `open_spec`, for a request that may name further tables and a model."""
     sources = {}
     if isinstance(raw, Mapping) and "model" in raw:
-        raw = {**raw, "model": written_out(raw["model"])}
+        live = Path(raw["model"]) if isinstance(raw["model"], str) else raw["model"]
+        raw = {**raw, "model": written_out(live)}
     for field in further_fields(model) if isinstance(raw, Mapping) else ():
         given = raw.get(field)
         given = {"dataset": given} if isinstance(given, Table) else further_table(given, field)

@@ -51,6 +51,8 @@ def as_records(frame: Any) -> list[dict[str, Any]]:
         raise InvalidInput.at(
             "", "The data frame needs a row, and a name of its own for each column."
         )
+    # As in an upload, a duration is its seconds.
+    frame = frame.apply(lambda each: each.dt.total_seconds() if each.dtype.kind == "m" else each)
     cells = frame.astype(object).where(frame.notna(), None)
     return list(cells.set_axis(list(map(str, frame.columns)), axis=1).to_dict("records"))
 

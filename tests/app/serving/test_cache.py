@@ -89,3 +89,7 @@ def test_metrics_have_room_for_only_so_many_models():
     labels = {sample.labels["model"] for each in registry.collect() for sample in each.samples}
     assert labels == {"b", "e", "other"}
     assert registry.get_sample_value("counterplay_model_rows_total", {"model": "other"}) == 2
+    metrics.idle_seconds = 0
+    metrics.observe("f", "refused", 0, 0.001)
+    labels = {sample.labels["model"] for each in registry.collect() for sample in each.samples}
+    assert labels == {"e", "f", "other"}

@@ -79,3 +79,14 @@ def test_a_slip_is_named_and_costs_no_file(words, complaint, capsys):
 )
 def test_the_model_flag_names_a_job_or_a_model_on_a_server(text, model):
     assert model_of(Namespace(server="a server", model=text)) == model
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_a_model_file_is_a_live_model(remote, request, capsys):
+    where = ["--server", request.getfixturevalue("server").url] if remote else []
+    main([*SOLVE, "--save", "model.json"])
+    Path("newer.json").write_text(Path("model.json").read_text().replace('n": 1', 'n": 2'))
+    command = ["calibrate", *SOLVE[1:], *where, "--observed", "train.csv", "--model"]
+    assert main([*command, "model.json"]) == 0
+    assert main([*command, "newer.json"]) == 2
+    assert "newer release" in capsys.readouterr().err

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import counterplay
@@ -50,8 +51,9 @@ def test_a_models_whole_life(client, tmp_path):
 
 def test_a_predict_key_scores_frames_of_any_size(client, url, tmp_path):
     solution, frame = solved("flagged"), people(11_200, seed=2)
+    frame["debt"] = pd.to_timedelta(frame["debt"].round(), unit="s")
     client.models.publish("loans", solution)
-    frame[:5].to_csv(tmp_path / "new.csv", index=False)
+    people(9).to_csv(tmp_path / "new.csv", index=False)
     expected = solution.predict(tmp_path / "new.csv")["scores"]
     assert client.models.predict("loans", tmp_path / "new.csv", version=1)["scores"] == expected
     with Client(url, "limited") as limited:

@@ -9,9 +9,10 @@ import pytest
 
 import counterplay
 from counterplay import GameClassifier, GameRegressor, InvalidInput
-from counterplay.local import Model
+from counterplay.local import Model, open_request
 from counterplay.model.copies import written_out
 from counterplay.model.files import from_document, to_document
+from counterplay.specs.live import LiveSpec
 from tests.support.applicants import records_of
 from tests.support.games import table
 from tests.support.models import GAMMA, SPECS, new_rows, people, solved
@@ -105,6 +106,8 @@ def test_a_file_or_its_json_stands_for_a_live_model(tmp_path):
     loaded = reloaded(solution, tmp_path)
     for given in (loaded, tmp_path / "model.json", document_of("flagged")):
         assert written_out(given) == written_out(solution)
+    request = {**SPECS["inline"](), "model": str(tmp_path / "model.json")}
+    assert open_request(LiveSpec, request)[0].model.intercept == solution.intercept
     with pytest.raises(InvalidInput, match=r"^/model/weights: The model file is damaged"):
         written_out(document_of("flagged") | {"weights": "many"})
 
