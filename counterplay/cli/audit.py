@@ -19,7 +19,8 @@ _EPILOG = """examples:
   counterplay audit homes.csv --label price --target higher --model live.json --figure audit.png
 
 exit codes: 0 audited, 1 failed, 2 bad input"""
-_MISSING_TARGET = "Is missing. Say what rows want: a label such as ham, or else higher or lower."
+_TARGET = "what rows want: a label such as ham, or else higher or lower"
+_MISSING_TARGET = f"Is missing. Say {_TARGET}."
 _NOT_FOR_THIS = (
     *("--prior", "--prior-units", "--moves", "--adversary-loss"),
     *("--equilibrium", "--method", "--tolerance", "--max-iterations", "--diagnose"),
@@ -44,7 +45,7 @@ def register(subparsers: Any) -> None:
         choices=("free", "valid"),
         help="valid (default) keeps categories whole and numbers in range",
     )
-    add_game_flags(parser, without=_NOT_FOR_THIS)
+    add_game_flags(parser, without=_NOT_FOR_THIS, helps={"--target": _TARGET})
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print the whole result as JSON")
     output.add_argument("--figure", type=Path, metavar="OUT", help="save a .png or .svg figure")

@@ -23,6 +23,7 @@ _EPILOG = """examples:
       --observed listed.csv --verified surveyed.csv --key id
 
 exit codes: 0 calibrated (gamed or not), 1 failed, 2 bad input"""
+_TARGET = "what rows want: a label such as ham, higher or lower, or a score such as 0"
 _TABLES = ("observed", "verified")
 _NOT_FOR_THIS = (
     *("--reach", "--prior", "--prior-units", "--share", "--moves", "--adversary-loss"),
@@ -51,7 +52,7 @@ def register(subparsers: Any) -> None:
     known.add_argument("--share", type=float, metavar="X", help="the chance that a row would cheat")
     known.add_argument("--adversary-loss", choices=("step", "linear", "squared"), help="its kind")
     known.add_argument("--moves", choices=("free", "valid"), help="valid keeps rows believable")
-    add_game_flags(parser, without=_NOT_FOR_THIS)
+    add_game_flags(parser, without=_NOT_FOR_THIS, helps={"--target": _TARGET})
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print the whole result as JSON")
     output.add_argument("--figure", type=Path, metavar="OUT", help="save a .png or .svg figure")
@@ -63,6 +64,7 @@ def register(subparsers: Any) -> None:
     )
     flags = [*parser.get_default("game_flags"), "--share", "--adversary-loss", "--moves"]
     parser.set_defaults(run=run, game_flags=flags, reach=None, prior=None)
+    parser.set_defaults(missing_target=f"Is missing. Say {_TARGET}.")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Mapping
 from typing import Any
 
 from counterplay.errors import FieldError, InvalidInput
@@ -158,7 +159,9 @@ _READING: dict[str, tuple[str, dict[str, Any]]] = {
 _POINTERS = {flag: entry[0] for flags in _GAME.values() for flag, entry in flags.items()}
 
 
-def add_game_flags(parser: ArgumentParser, without: tuple[str, ...] = ()) -> None:
+def add_game_flags(
+    parser: ArgumentParser, without: tuple[str, ...] = (), helps: Mapping[str, str] | None = None
+) -> None:
     """FILE, and the flags for it, less those that the command defines in its own way."""
     parser.add_argument("file", metavar="FILE", help="a table, or a spec in JSON (- reads stdin)")
     parser.set_defaults(game_flags=[flag for flag in _POINTERS if flag not in without])
@@ -166,7 +169,7 @@ def add_game_flags(parser: ArgumentParser, without: tuple[str, ...] = ()) -> Non
         group = parser.add_argument_group(title)
         for flag, (_, text, settings) in flags.items():
             if flag not in without:
-                group.add_argument(flag, help=text, **settings)
+                group.add_argument(flag, help=(helps or {}).get(flag, text), **settings)
     group.add_argument(
         "--option",
         type=notation.option,
@@ -251,7 +254,15 @@ def with_flags(message: str) -> str:
             return flag.replace("--", "--no-", 1)
         return flag if value in (None, "true") else f"{flag} {value}"
 
+    def without_echo(found: re.Match[str]) -> str:
+        """Where a message gives an option's flag after it, that form alone."""
+        if found["option"] in flags and flags[found["option"]] == found["flag"]:
+            return f"{found['flag']}{found['values']}"
+        return found[0]
+
     quoted = r"""(?<!\w)'(?:[^'\\]|\\.)*'|"[^"]*\""""
+    echo = r'(?P<option>[\w.]+)(?: to "\w+")? \((?P<flag>--[a-z-]+)(?P<values>[^)]*)\)'
+    message = re.sub(rf"{quoted}|{echo}", without_echo, message)
     return re.sub(rf"{quoted}|(?<![\w/-])(?P<name>{names})\b(?:=(?P<value>\w+))?", reword, message)
 
 

@@ -9,13 +9,16 @@ from counterplay.specs.fields import show_some
 from counterplay.specs.spec import Adversary
 from solvers.outcome import Notice, SolveResult
 
-CODES = ("attack_helps", "fractional_categories", "weak_attack")
+CODES = ("attack_helps", "fractional_categories", "no_gain", "weak_attack")
 
 # Both are shares of the clean error.
 _LEAST_FALL = 0.01
 _LEAST_CHANGE = 0.05
 # A smaller change of an error rate is none, however low the rate.
 _LEAST_RATE = 1e-3
+# Behind the ordinary fit by this share of its error, and a rate by this much, is clearly behind.
+_LEAST_LAG = 0.02
+_LEAST_RATE_LAG = 5e-3
 # In deviations of an indicator; a smaller move is rounding.
 _LEAST_MOVE = 1e-9
 _NAMES = {
@@ -48,8 +51,16 @@ class Errors(NamedTuple):
     def hardly_change(self) -> bool:
         return abs(self.attacked - self.clean) <= self._at_least(_LEAST_CHANGE)
 
+    @property
+    def style(self) -> str:
+        return ".1%" if self.is_rate else ",.0f" if self.clean >= 1e3 else ".4g"
+
+    def is_behind(self, other: "Errors") -> bool:
+        least = max(_LEAST_LAG * other.attacked, _LEAST_RATE_LAG * self.is_rate)
+        return self.attacked - other.attacked > least
+
     def __str__(self) -> str:
-        style = ".1%" if self.is_rate else ",.0f" if self.clean >= 1e3 else ".4g"
+        style = self.style
         return f"{self.clean:{style}} on clean rows and {self.attacked:{style}} under attack"
 
     def _at_least(self, share: float) -> float:
@@ -62,6 +73,9 @@ def about_result(
     adversary, error, notices = problem.spec.adversary, outcome.training_error, []
     ours = Errors(error.metric, error.clean, error.attacked)
     ordinary = Errors(error.metric, error.ordinary_clean, error.ordinary_attacked)
+    # A run that stopped short has a warning of its own, and other weights than the game's.
+    if outcome.converged and ours.is_behind(ordinary):
+        notices.append(_no_gain(ours, ordinary, outcome))
     if mends_refusals(adversary, ours) and (through := cheating["getting_through"]):
         # The errors that are mended would hide those that are made.
         ordinary = Errors(
@@ -89,7 +103,9 @@ def mends_refusals(adversary: Adversary, errors: Errors) -> bool:
 
 def attack_helps(adversary: Adversary, errors: Errors, subject: str) -> Notice:
     cause = "The model counts on the moves, or they happen to undo its mistakes."
-    if remedies.target_tells_label(adversary):
+    if adversary.loss == "step":
+        cause = "Wrongly refused rows cheat their way to their own label, which mends mistakes."
+    elif remedies.target_tells_label(adversary):
         cause = "A target that is made from the label gives the label away as rows move towards it."
     message = (
         f"The attack helps: {subject} is {errors}. {cause} Do not expect that gain from real "
@@ -104,6 +120,22 @@ def weak_attack(adversary: Adversary, ordinary: Errors) -> Notice:
         f"there is little to win back. {remedies.for_weak_attack(adversary, ordinary.is_rate)}"
     )
     return Notice("weak_attack", message)
+
+
+def _no_gain(ours: Errors, ordinary: Errors, outcome: SolveResult) -> Notice:
+    if outcome.equilibrium == "bayes_nash":
+        cause = "Where both sides move at once, the learner can end up worse off."
+    elif ours.is_rate:
+        cause = "The game minimises a loss that is only a stand-in for the error rate."
+    else:
+        cause = "The game minimises a cost that also counts the penalty and any row weights."
+    message = (
+        f"The game gains nothing here: under attack, this model's training {ours.name} is "
+        f"{ours.attacked:{ours.style}}, and the ordinary fit's {ordinary.attacked:{ours.style}}. "
+        f"{cause} Before you use it, run a comparison (counterplay compare), which tests on "
+        "held-out rows and gives the best simple remedy."
+    )
+    return Notice("no_gain", message)
 
 
 def _all_are_content(problem: Problem, outcome: SolveResult) -> bool:

@@ -53,7 +53,7 @@ def _facts(result: Mapping[str, Any]) -> list[str]:
         )
     facts.append(f"Residual {certificate['residual']:.0e}, Nash gap {certificate['nash_gap']:.2g}")
     moves_first = result["equilibrium"] == "stackelberg"
-    facts[-1] += " (above 0, as the learner moves first)." if moves_first else "."
+    facts[-1] += " (need not be 0, as the learner moves first)." if moves_first else "."
     if certificate["optimality"]:
         facts.append(_OPTIMALITY[certificate["optimality"]])
     if result["diagnosis"]:

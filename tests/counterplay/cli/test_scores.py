@@ -174,6 +174,13 @@ def test_text_that_the_output_cannot_encode_is_escaped(tmp_path, command):
             "If the header is wrong, set skip_rows and header.",
             "If the header is wrong, set --skip-rows and --header.",
         ),
+        ("Name it in data.positive (--positive), such", "Name it in --positive, such"),
+        ('Set data.missing to "flag" (--missing flag).', "Set --missing flag."),
+        ("Use data.min_category_rows (--min-category-rows 10).", "Use --min-category-rows 10."),
+        (
+            "List 'data.drop (--drop)' in data.drop (--drop).",
+            "List 'data.drop (--drop)' in --drop.",
+        ),
         ("Set header=false, or set skip_rows=2.", "Set --no-header, or set --skip-rows 2."),
         (
             "It doesn't count. List 'x' in data.features.",

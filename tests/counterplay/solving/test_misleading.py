@@ -117,3 +117,31 @@ def test_remedies_point_to_a_reach_and_then_to_nothing_that_it_refuses():
     assert ("longer reach" in text, "--reach" in text) == (True, False)
     text = message(counterplay.solve(cheats(solver={"method": "ridge"})), "not_converged")
     assert ("leader" in text, "path" in text) == (True, False)
+
+
+def test_a_game_that_loses_to_the_ordinary_fit_points_to_a_comparison():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(200, 2))
+    labels = np.where(rows @ [1, 0.5] + 1.5 * rng.normal(size=200) > -1.2, "ham", "spam")
+    result = counterplay.solve(
+        changed(cheats(3, adversary={"moves": "free"}), {"data": {"X": rows, "y": labels}})
+    )
+    # Against such cheats the log loss is least for a constant, which refuses nobody.
+    always_ham, ordinary = np.mean(labels == "spam"), result["training_error"]["ordinary_attacked"]
+    text = message(result, "no_gain")
+    assert f"is {always_ham:.1%}, and the ordinary fit's {ordinary:.1%}" in text
+    assert "stand-in" in text and "counterplay compare" in text
+
+
+@pytest.mark.parametrize("changes", [{}, {"solver": {"method": "ridge"}}], ids=["ahead", "level"])
+def test_a_game_that_is_not_behind_is_not_said_to_be(changes):
+    result = counterplay.solve(cheats(0.5, adversary={"moves": "free", "share": 1}, **changes))
+    error = result["training_error"]
+    assert error["attacked"] <= error["ordinary_attacked"] + 1e-9
+    assert "no_gain" not in codes(result)
+
+
+def test_step_rows_that_want_their_own_label_are_said_to_mend_mistakes():
+    own = {"moves": "free", "target": {"by_label": {"spam": "spam", "ham": "ham"}}}
+    text = message(counterplay.solve(cheats(adversary=own)), "attack_helps")
+    assert "their own label" in text and "move towards it" not in text
