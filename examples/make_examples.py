@@ -3,10 +3,14 @@
 import csv
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from sklearn.linear_model import LogisticRegression
 
 FOLDER = Path(__file__).parent
+STATED = ["stated_income", "stated_savings", "years_at_job"]
 
 
 def write_spam_spec() -> None:
@@ -35,17 +39,15 @@ def write_spam_spec() -> None:
 """)
 
 
-def write_loans() -> None:
+def draw_applications(rng: np.random.Generator, n: int, first: int) -> dict[str, Any]:
     """Stated figures and verified ones both reflect a hidden reliability, which decides."""
-    rng = np.random.default_rng(2)
-    n = 805
     reliability = rng.standard_normal(n)
 
     def sign_of_it(noise: float) -> np.ndarray:
         return reliability + noise * rng.standard_normal(n)
 
-    columns = {
-        "application": [f"A-{10_000 + number}" for number in range(n)],
+    return {
+        "application": [f"A-{first + number}" for number in range(n)],
         "stated_income": np.maximum(np.round(52 + 10 * sign_of_it(0.7)), 8).astype(int) * 1000,
         "stated_savings": np.maximum(np.round(90 + 25 * sign_of_it(0.9)), 0).astype(int) * 100,
         "years_at_job": np.maximum(np.round(6 + 2 * sign_of_it(1.4), 1), 0),
@@ -54,12 +56,57 @@ def write_loans() -> None:
         "housing": np.array(["rent", "family", "own"])[np.digitize(sign_of_it(1.8), [-0.2, 0.5])],
         "outcome": np.where(sign_of_it(0.35) > -0.3, "repaid", "default"),
     }
+
+
+def write_loans() -> None:
+    rng = np.random.default_rng(2)
+    columns = draw_applications(rng, 805, first=10_000)
     rows = [list(map(str, row)) for row in zip(*columns.values(), strict=True)]
     for at in rng.choice(800, 12, replace=False):
         rows[at][3] = ""
     header = list(columns)
     _write_csv("loans.csv", [header, *rows[:800]])
     _write_csv("applicants.csv", [row[:-1] for row in [header, *rows[800:]]])
+
+
+def write_live_model() -> dict[str, Any]:
+    """A logistic regression on earlier applications, rounded as on a score card."""
+    past = pd.DataFrame(draw_applications(np.random.default_rng(3), 2000, first=0))
+    X = _features(past)
+    scales = X.std()
+    fit = LogisticRegression().fit((X - X.mean()) / scales, past["outcome"] == "repaid")
+    weights = (fit.coef_[0] / scales).map(lambda weight: float(f"{weight:.3g}"))
+    intercept = round(fit.intercept_[0] - weights @ X.mean(), 2)
+    model = {"weights": weights.to_dict(), "intercept": intercept}
+    (FOLDER / "live.json").write_text(json.dumps(model, indent=2) + "\n")
+    return model
+
+
+def write_traffic(model: dict[str, Any], share: float = 0.6, mean_reach: float = 1.5) -> None:
+    """Refused applicants who cheat make the cheapest change that passes, if it is within reach."""
+    rng = np.random.default_rng(4)
+    n = 1000
+    true = pd.DataFrame(draw_applications(rng, n, first=20_000)).drop(columns="outcome")
+    weights = pd.Series(model["weights"])
+    shortfall = -(_features(true) @ weights + model["intercept"])
+    # Of one unit of each stated column: an effort of 1 buys one deviation, or half of one.
+    costs = pd.Series([1, 1, 4], STATED) / true[STATED].var()
+    direction = weights[STATED] / costs
+    rate = weights[STATED] @ direction
+    reach = rng.gamma(2, mean_reach / 2, n) * (rng.random(n) < share)
+    cheats = (shortfall > 0) & (shortfall <= reach * np.sqrt(rate))
+    traffic = true.copy()
+    for column, unit in zip(STATED, (100, 10, 0.1), strict=True):
+        padding = np.ceil(cheats * shortfall * direction[column] / rate / unit) * unit
+        traffic[column] = (true[column] + padding).round(1).astype(true[column].dtype)
+    audited = true.iloc[np.sort(rng.choice(n, 100, replace=False))]
+    traffic.to_csv(FOLDER / "traffic.csv", index=False, lineterminator="\n")
+    audited.to_csv(FOLDER / "audited.csv", index=False, lineterminator="\n")
+
+
+def _features(applications: pd.DataFrame) -> pd.DataFrame:
+    columns = applications.drop(columns=["application", "outcome"], errors="ignore")
+    return pd.get_dummies(columns, prefix_sep="=", dtype=float)
 
 
 def _write_csv(name: str, rows: list[list[str]]) -> None:
@@ -70,3 +117,4 @@ def _write_csv(name: str, rows: list[list[str]]) -> None:
 if __name__ == "__main__":
     write_spam_spec()
     write_loans()
+    write_traffic(write_live_model())
