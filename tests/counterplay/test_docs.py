@@ -18,7 +18,7 @@ from tests.support.specs import ROOT
 
 
 def blocks(page):
-    text = (ROOT / "docs" / f"{page}.md").read_text()
+    text = (ROOT / ("" if page == "README" else "docs") / f"{page}.md").read_text()
     return re.findall(r"^```(\w+)\n(.*?)^```$", text, re.DOTALL | re.MULTILINE)
 
 
@@ -33,7 +33,7 @@ def script_of(page):
     return "".join(steps) + f"python -c {shlex.quote(program)}"
 
 
-@pytest.mark.parametrize("page", ["tutorial", "guide", "python", "cli", "models"])
+@pytest.mark.parametrize("page", ["README", "tutorial", "guide", "python", "cli", "live", "models"])
 def test_the_commands_run_and_print_what_the_page_shows(page, server, tmp_path):
     script = script_of(page).replace("http://127.0.0.1:8000", server.url)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -50,11 +50,36 @@ def test_the_commands_run_and_print_what_the_page_shows(page, server, tmp_path):
         assert line in run.stdout
 
 
-@pytest.mark.parametrize("page", ["tutorial", "spec"])
-def test_the_specs_solve(page):
-    first, *others = [json.loads(code) for language, code in blocks(page) if language == "json"]
+def test_the_specs_solve():
+    first, second = (json.loads(code) for language, code in blocks("spec") if language == "json")
     assert counterplay.solve(first)["converged"]
-    assert all(other == PRACTICAL for other in others)
+    assert second == PRACTICAL
+
+
+def test_the_readme_takes_its_gains_from_the_measured_table():
+    gains = (ROOT / "README.md").read_text().partition("## What it gains")[2].partition("##")[0]
+    rows = re.findall(r"^\| ([a-z-]+).*? \| (.*) \|$", gains.replace("*", ""), re.MULTILINE)
+    measured = (ROOT / "docs" / "compare.md").read_text()
+    assert rows
+    for table, errors in rows:
+        assert f"| {table} | {errors.replace('|', '/')} |" in measured
+
+
+def test_every_link_and_anchor_leads_somewhere():
+    def prose(page):
+        return re.sub(r"^```.*?^```$", "", page.read_text(), flags=re.DOTALL | re.MULTILINE)
+
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+    broken = []
+    for page in (ROOT / "README.md", ROOT / "examples" / "README.md", *ROOT.glob("docs/*.md")):
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []
 
 
 def test_the_reference_names_every_field():
