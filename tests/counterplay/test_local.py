@@ -41,6 +41,7 @@ def test_the_public_names_are_these():
         ),
         *("Conflict", "Forbidden", "QueueFull", "Unauthorized", "Unavailable"),
         *("JobCancelled", "WaitTimeout"),
+        *("audit", "calibrate", "load", "Model"),
     }
     assert all(callable(getattr(counterplay, name)) for name in counterplay.__all__)
 
