@@ -105,7 +105,8 @@ class Evidence:
         # Slips go both ways and cheats only one, so the unfavourable changes measure the slips.
         gains = changes.sum(axis=1)
         slips = -gains[gains < 0]
-        noise = _SLIPS * float(np.median(slips)) if len(slips) > 0.1 * len(gains) else 0.0
+        everywhere = 3 * len(slips) > np.count_nonzero(gains == 0)
+        noise = _SLIPS * float(np.median(slips)) if everywhere else 0.0
         return Pairs(true, self.scores(true), changes, max(noise, 1e-9 * self.deviation))
 
     def pairs_line_up(self) -> bool:

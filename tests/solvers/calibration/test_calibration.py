@@ -217,3 +217,12 @@ def test_the_truth_of_these_tests_moves_rows_as_the_solvers_do():
     evidence = evidence_of(honest, honest, adversary="step", prior_units="reach")
     expected = attack(evidence.game, evidence.model).rows(0, 50)
     assert_allclose(gamed(rng, honest, truth, honest.std(axis=0)), expected, atol=1e-7)
+
+
+def test_slips_in_every_audit_do_not_make_everyone_a_cheat_when_most_are():
+    rng = np.random.default_rng(3)
+    honest, live = honest_rows(rng, 1000), honest_rows(rng, 1000)
+    truth = Truth("linear", 0.85, 1.5, 4.0, np.ones(len(WEIGHTS)))
+    observed = gamed(rng, live, truth, honest.std(axis=0))
+    evidence = evidence_of(honest, observed, live + 0.01 * rng.standard_normal(live.shape))
+    assert evidence.pairs.moved.mean() == pytest.approx(0.85, abs=0.03)
