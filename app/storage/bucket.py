@@ -24,6 +24,8 @@ class Bucket(S3FileSystem):  # type: ignore[misc]
         )
         self.retries = _TRIES
         self._seconds = seconds
+        # On a busy machine this takes seconds of computing, which is no silence of the bucket's.
+        self.connect()
 
     def call_s3(self, *args: Any, **options: Any) -> Any:
         """Files are written through here. `read_timeout` begins only once a body has been sent."""
