@@ -4,6 +4,7 @@ import resource
 import sqlite3
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -89,6 +90,8 @@ def test_writes_that_fail_give_503_and_lose_nothing(start_server):
     resource.prlimit(server.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
     for spec in (game(), game(rows=4000, features=50)):
         assert server.client.post("/v1/solve", json=spec).status_code == 503
+    with ThreadPoolExecutor(16) as threads:  # readers at the same time need new connections
+        assert {job["status"] for job in threads.map(server.job, [running] * 48)} == {"running"}
     assert server.job(running, wait=1.5)["status"] == "running"
     resource.prlimit(server.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     job = server.finished(running)

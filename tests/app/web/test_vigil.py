@@ -1,14 +1,18 @@
 """Requests whose helper is frozen, so that their work lasts as long as a test needs."""
 
+import asyncio
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import httpx
 import pytest
 
 from app.settings import Settings
+from app.web.vigil import Vigil
 from counterplay.client.connection import Connection
+from counterplay.errors import Unavailable
 from tests.support.games import csv_file, endless_game
 from tests.support.processes import ROOT, is_gone, until
 
@@ -61,6 +65,19 @@ def test_request_that_outlasts_a_shutdown_gets_a_problem_document(start_server):
         assert (reply.status_code, reply.json()["code"]) == (503, "unavailable")
         assert reply.headers["retry-after"]
     assert "Traceback" not in server.log()
+
+
+def test_answer_that_does_not_begin_in_time_becomes_a_503():
+    async def forever(*_):
+        await asyncio.Event().wait()
+
+    async def ask():
+        settings = SimpleNamespace(answer_seconds=0.01)
+        service = SimpleNamespace(settings=settings, overdue=asyncio.Future())
+        await Vigil(service, {"method": "GET"}, forever, forever).run(forever)
+
+    with pytest.raises(Unavailable, match="too busy"):
+        asyncio.run(ask())
 
 
 def test_client_and_proxy_outlast_the_server():
