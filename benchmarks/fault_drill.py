@@ -211,6 +211,9 @@ def drill(deployment, jobs: int, rounds: int) -> Report:
         try:
             # Each fault strikes a third of the way into its own share of the jobs.
             for index, (_, fault) in enumerate(faults):
+                # Else restarts can follow so closely that no upload ever gets to its end.
+                before = len(owner.datasets)
+                until(lambda past=before: len(owner.datasets) > past, PATIENCE_SECONDS)
                 start, stop = (jobs * i // len(faults) for i in (index, index + 1))
                 runs += [threads.submit(shaken.run, number) for number in range(start, stop)]
                 until(lambda at=(2 * start + stop) // 3: len(shaken.finished) >= at, 300, 0.005)
