@@ -4,13 +4,13 @@ import csv
 import io
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from app.console import loans
+from app.console.loans import Columns
 from counterplay.specs.practical import practical_spec
-
-Columns: TypeAlias = dict[str, np.ndarray[Any, Any]]
 
 _ROWS = 2000
 
@@ -23,15 +23,17 @@ class Example:
     story: str
     draw: Callable[[np.random.Generator], Columns]
     spec: dict[str, Any]
+    live: dict[str, Any] | None = None  # a model, and the files of its traffic
 
     def describe(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "draw"}
 
-    def csv(self) -> str:
-        columns, text = self.draw(np.random.default_rng(0)), io.StringIO()
-        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
-        csv.writer(text, lineterminator="\n").writerows([columns, *rows])
-        return text.getvalue()
+
+def example_csv(filename: str) -> str:
+    columns, text = FILES[filename](np.random.default_rng(0)), io.StringIO()
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    csv.writer(text, lineterminator="\n").writerows([columns, *rows])
+    return text.getvalue()
 
 
 def _mails(rng: np.random.Generator) -> Columns:
@@ -114,4 +116,24 @@ _INSURANCE = Example(
         },
     ),
 )
-EXAMPLES = {example.filename: example for example in (_SPAM, _INSURANCE)}
+_TRAFFIC, _AUDITS = "synthetic-loans-traffic.csv", "synthetic-loans-audited.csv"
+_LOANS = Example(
+    filename="synthetic-loans.csv",
+    title="Live loan model",
+    task="Audit and traffic",
+    story="A lender's model is live. Audit it, check its later traffic for cheats, and fit again.",
+    draw=loans.history,
+    spec=practical_spec(
+        {"label": "outcome"},
+        "repaid",
+        classify=True,
+        reach="serious",
+        changes={"adversary": {"immutable": loans.FIXED}},
+    ),
+    live={"model": loans.MODEL, "observed": _TRAFFIC, "verified": _AUDITS, "key": loans.KEY},
+)
+EXAMPLES = (_SPAM, _INSURANCE, _LOANS)
+FILES = {example.filename: example.draw for example in EXAMPLES} | {
+    _TRAFFIC: loans.traffic,
+    _AUDITS: loans.audits,
+}

@@ -13,7 +13,8 @@ from fastapi import Path as PathParameter
 from fastapi.staticfiles import StaticFiles
 
 from app.console import tasks
-from app.console.examples import EXAMPLES
+from app.console.examples import EXAMPLES, FILES, example_csv
+from app.web.receiving import receive_json
 from app.web.requests import Id, context
 from app.web.responses import json_response
 from counterplay.errors import NotFound
@@ -21,7 +22,7 @@ from counterplay.specs.practical import REACHES, practical_spec
 
 router = APIRouter(include_in_schema=False)
 
-_FILES = StaticFiles(directory=Path(__file__).with_name("static"))
+_STATIC = StaticFiles(directory=Path(__file__).with_name("static"))
 # The system's own table of types can be wrong, and a browser refuses a module of the wrong type.
 _MEDIA_TYPES = {
     ".html": "text/html; charset=utf-8",
@@ -50,7 +51,7 @@ async def console_settings(request: Request) -> Response:
             "practical": _starting_specs("serious"),
             "smooth": _starting_specs(None),
             "reaches": REACHES,
-            "examples": [example.describe() for example in EXAMPLES.values()],
+            "examples": [example.describe() for example in EXAMPLES],
         }
     )
 
@@ -64,14 +65,14 @@ def _starting_specs(reach: str | None) -> dict[str, Any]:
 
 @router.get("/console/examples/{filename}")
 def console_example(filename: str) -> Response:
-    if filename not in EXAMPLES:
-        raise NotFound(f"There is no such example. There are {', '.join(EXAMPLES)}.")
-    return Response(EXAMPLES[filename].csv(), media_type="text/csv")
+    if filename not in FILES:
+        raise NotFound(f"There is no such example. There are {', '.join(FILES)}.")
+    return Response(example_csv(filename), media_type="text/csv")
 
 
 @router.get("/console/static/{path:path}")
 async def console_file(request: Request, path: str) -> Response:
-    response = await _FILES.get_response(path, request.scope)
+    response = await _STATIC.get_response(path, request.scope)
     response.headers["Content-Type"] = _MEDIA_TYPES.get(Path(path).suffix, "text/plain")
     response.headers["Content-Security-Policy"] = _POLICY
     # Asking again each time keeps the modules of two releases from being mixed.
@@ -110,4 +111,12 @@ async def console_request(request: Request, id: Id) -> Response:
     service, owner = context(request)
     kind, (spec,) = await service.call(service.backend.jobs.parts, owner, id, "spec")
     content = await service.helpers.run(tasks.whole_request, kind, spec)
+    return Response(content, media_type="application/json")
+
+
+@router.post("/v1/console/weights")
+async def console_weights(request: Request) -> Response:
+    service, _ = context(request)
+    async with receive_json(request) as body:
+        content = await service.helpers.run(tasks.weights_of_file, body)
     return Response(content, media_type="application/json")

@@ -8,10 +8,14 @@ import orjson
 
 from app.processes.workspace import Workspace
 from app.storage.parts import Part
+from app.tasks.bodies import Body, parse_body
 from app.tasks.jobs import load_request, load_table, to_json
+from app.tasks.models import NewVersion
 from counterplay.errors import LimitExceeded, NotFound
 from counterplay.games.build import build_problem
 from counterplay.model import moves
+from counterplay.model.copies import copy_of
+from counterplay.model.files import from_document
 from counterplay.model.fitted import Fitted
 from counterplay.specs.packing import as_json, map_bulk
 from counterplay.tables.columns import TextColumn
@@ -118,3 +122,8 @@ def whole_request(workspace: Workspace, kind: str, spec: Part) -> bytes:
         return as_json(array)
 
     return to_json(map_bulk(load_request(workspace, kind, spec), spell_out))
+
+
+def weights_of_file(workspace: Workspace, body: Body) -> bytes:
+    """A model file as the `model` of an audit."""
+    return to_json(copy_of(from_document(parse_body(NewVersion, body, workspace.settings).model)))

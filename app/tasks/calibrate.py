@@ -21,6 +21,8 @@ def _run(request: CalibrateRequest, tables: Tables, observer: Observer, _: float
         "method": result["adversary"]["loss"],
         "prior": result["adversary"]["prior"]["type"],
         "detected": result["gaming"]["detected"],
+        "drift": result["gaming"]["drift"]["detected"],
+        "share": result["adversary"]["share"],
         "rows": result["rows"]["observed"],
         "features": len(plan.evidence.model.weights),
     }

@@ -79,6 +79,19 @@ class Console:
         expect(self.card("All figures")).to_be_visible()
         return self.server.job(self.id)
 
+    def give(self, label, content, name="file"):
+        self.field(label).set_input_files({"name": name, "mimeType": "", "buffer": content})
+
+    def audit(self):
+        self.button("Audit").click()
+        expect(self.card("Most worth verifying")).to_be_visible()
+        return self.server.job(self.id)
+
+    def calibrate(self):
+        self.button("Check for gaming").click()
+        expect(self.card("What the data cannot tell")).to_be_visible()
+        return self.server.job(self.id)
+
     @property
     def id(self):
         """Of the job or table in the address."""

@@ -217,8 +217,9 @@ def test_no_page_is_wider_than_a_narrow_screen(open_console, server):
 
 
 def test_a_key_is_asked_for_and_sent_everywhere(open_console, start_server, tmp_path):
-    console = open_console(start_server(api_keys="first-key,second-key", workers=1))
-    console.expected_statuses |= {401, 404}
+    keys = {"api_keys": "first-key,second-key", "predict_keys": "lesser-key:first-key"}
+    console = open_console(start_server(**keys, workers=1))
+    console.expected_statuses |= {401, 403, 404}
 
     def enter(key):
         console.field("API key").fill(key)
@@ -227,6 +228,8 @@ def test_a_key_is_asked_for_and_sent_everywhere(open_console, start_server, tmp_
     console.visit()
     enter("wrong")
     expect(console.error_beside("API key")).to_contain_text("not one of the server's")
+    enter("lesser-key")
+    expect(console.error_beside("API key")).to_contain_text("can only predict")
     enter("first-key")
     expect(console.button("Forget key")).to_be_visible()
     console.upload(as_csv())

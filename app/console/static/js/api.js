@@ -7,9 +7,9 @@ export const serviceUrl = new URL(".", location.href).href.replace(/\/\/[^/]*@/,
 
 /** A problem document, or a failure told in the same shape. */
 export class Problem extends Error {
-  constructor({ status = 0, detail, errors }) {
+  constructor({ status = 0, code, detail, errors }) {
     super(detail);
-    this.status = status;
+    Object.assign(this, { status, code });
     this.errors = errors?.length ? errors : [{ pointer: "", detail }];
   }
 }
@@ -52,6 +52,7 @@ async function send(path, { query = {}, json, key = apiKey.get(), ...options } =
 export const get = async (path, options) => (await send(path, options)).json();
 export const getBlob = async (path, options) => (await send(path, options)).blob();
 export const post = (path, options) => get(path, { ...options, method: "POST" });
+export const put = (path, options) => get(path, { ...options, method: "PUT" });
 export const remove = (path) => send(path, { method: "DELETE" });
 
 export function unlessDeleted(problem) {

@@ -1,7 +1,8 @@
 // The first page: bring a table, or take an example.
 
-import { get, getBlob, remove, url } from "./api.js";
+import { get, remove, url } from "./api.js";
 import { fill, h, svg } from "./dom.js";
+import { exampleFile } from "./examples.js";
 import { count, moment } from "./format.js";
 import { readingForm, upload } from "./upload.js";
 import { action, attempt, card, clipped, confirmDeletion, table } from "./widgets.js";
@@ -69,7 +70,7 @@ function dropZone(messages, open, signal) {
     h("small", "CSV, Excel, Parquet, ARFF, LIBSVM, NumPy or JSON, zipped or not"),
     h("span.loading", "Reading…"),
   );
-  // A file that misses the zone would otherwise take the browser away from the console.
+  // Here the whole page takes a file.
   for (const name of ["dragover", "dragleave", "drop"]) {
     const handle = (event) => {
       event.preventDefault();
@@ -85,7 +86,7 @@ const exampleAddress = (id, filename) => url`#/tables/${id}?example=${filename}`
 
 function exampleCard({ filename, title, task, story }, datasets, messages, open) {
   async function start() {
-    const file = new File([await getBlob(url`console/examples/${filename}`)], filename);
+    const file = await exampleFile(filename);
     const known = datasets.find(
       (each) => each.filename === filename && each.size_bytes === file.size,
     );
@@ -109,8 +110,9 @@ function howItWorks() {
       "Describe the game",
       "Pick the column to predict, the score that cheats want, and how hard they try.",
     ],
-    ["Solve it", "Counterplay finds the equilibrium, and certifies how exact it is."],
+    ["Audit, or solve", "See how gameable a live model is, or fit one that expects the cheats."],
     ["See what it buys", "Set it beside an ordinary model, on honest rows and under attack."],
+    ["Learn from traffic", "Later rows tell how people really cheat. Fit again, and publish."],
   ];
   return h(
     "ol.how",

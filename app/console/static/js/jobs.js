@@ -3,7 +3,7 @@
 import { Problem, get, pause, url } from "./api.js";
 import { h, region } from "./dom.js";
 import { Form } from "./form.js";
-import { METRICS, duration, moment } from "./format.js";
+import { duration, moment } from "./format.js";
 import { kindOf } from "./job/kinds.js";
 import { STATUSES, cancelJob, deleteJob, isActive, statusBadge } from "./job/status.js";
 import { action, clipped, pageHead, table } from "./widgets.js";
@@ -45,7 +45,7 @@ export async function jobsPage({ query: { status, cursor }, signal }) {
     { title: "Data", cell: title },
     { title: "Status", cell: statusBadge },
     { title: "Job", cell: (job) => kindOf(job).describe(job) },
-    { title: "Under attack", cell: outcome },
+    { title: "Outcome", cell: (job) => kindOf(job).outcome(job.summary) },
     { title: "Sent", cell: (job) => moment(job.created_at) },
     { title: "Took", numeric: true, cell: took },
     { title: h("span.unseen", "Actions"), numeric: true, cell: actions },
@@ -85,19 +85,6 @@ function statusFilter(status) {
   const select = field.querySelector("select");
   select.toggleAttribute("data-focus", document.activeElement.id === select.id);
   return field;
-}
-
-/** The ordinary model's error, then this one's. Release 1 did not keep them with a job. */
-function outcome({ summary: { metric, attacked, ordinary_attacked: ordinary } }) {
-  if (attacked == null || ordinary == null) return null;
-  const { name, show } = METRICS[metric];
-  const title = `${name} under attack: the ordinary model's, then this model's`;
-  return h(
-    "span",
-    { title },
-    h("span.muted", `${name} ${show(ordinary)} → `),
-    h("b", show(attacked)),
-  );
 }
 
 function took({ started_at, finished_at }) {

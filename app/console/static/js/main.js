@@ -6,6 +6,8 @@ import { homePage } from "./home.js";
 import { jobPage } from "./job/page.js";
 import { jobsPage } from "./jobs.js";
 import { keyPage } from "./key.js";
+import { modelsPage } from "./models/list.js";
+import { modelPage } from "./models/page.js";
 import { setupPage } from "./setup/page.js";
 import { offerThemes } from "./theme.js";
 import { button, pageHead, problemNotice } from "./widgets.js";
@@ -15,6 +17,8 @@ const PAGES = [
   [/^\/tables\/([\w-]+)$/, setupPage, "to-new"],
   [/^\/jobs$/, jobsPage, "to-jobs"],
   [/^\/jobs\/([\w-]+)$/, jobPage, "to-jobs"],
+  [/^\/models$/, modelsPage, "to-models"],
+  [/^\/models\/(\w[\w.-]*)$/, modelPage, "to-models"],
 ];
 
 const main = document.getElementById("page");
@@ -78,5 +82,9 @@ offerThemes(document.getElementById("theme"));
 document.getElementById("skip").addEventListener("click", () => main.focus());
 forgetKey.addEventListener("click", askForKey);
 addEventListener("keyrefused", askForKey);
+// A file that misses its field would otherwise take the browser away from the console.
+for (const name of ["dragover", "drop"]) {
+  addEventListener(name, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
+}
 addEventListener("hashchange", show);
 show();

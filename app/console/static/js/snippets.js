@@ -2,6 +2,12 @@
 
 const WIDTH = 76;
 const PYTHON_WORDS = { true: "True", false: "False", null: "None" };
+const PRINTED = {
+  solve: 'result["training_error"]',
+  compare: '*result["rows"], sep="\\n"',
+  audit: 'result["verdict"]["message"]',
+  calibrate: 'result["gaming"], result["adversary"]',
+};
 // A terminal or an editor would act on these, so they are written as escapes.
 const INVISIBLE = /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g;
 
@@ -54,6 +60,6 @@ export function asPython({ service, kind, request, needsKey, file }) {
     "",
     `with Client(${jsonAtom(service)}) as client:${needsKey ? "  # reads COUNTERPLAY_API_KEY" : ""}`,
     `    result = client.${kind}(request)`,
-    kind === "compare" ? 'print(*result["rows"], sep="\\n")' : 'print(result["training_error"])',
+    `print(${PRINTED[kind] ?? "result"})`,
   ].join("\n");
 }

@@ -55,6 +55,15 @@ export function button(style, label, onclick, attributes = {}) {
   return h(`button.button.${style}`, { type: "button", onclick, ...attributes }, label);
 }
 
+/** Leads to a card further down, which `title` names. */
+export function jumpButton(style, label, title) {
+  return button(style, label, () => {
+    const target = document.querySelector(`section[aria-label="${title}"]`);
+    target.querySelector("input[type=file]")?.focus({ preventScroll: true });
+    target.scrollIntoView({ block: "center" });
+  });
+}
+
 export function action(style, label, messages, work, attributes) {
   return button(style, label, (event) => attempt(event.currentTarget, messages, work), attributes);
 }

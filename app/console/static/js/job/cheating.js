@@ -85,11 +85,13 @@ export function examplesCard({ cheating }) {
   return card(
     "A few rows, before and after",
     "What a typical cheat would change against this model. Rows count from 0.",
-    h("div.cheats", cheating.examples.map(example)),
+    cheatList(cheating.examples),
   );
 }
 
-function example({ row, before, after, changes, ...outcome }) {
+export const cheatList = (examples) => h("div.cheats", examples.map(example));
+
+function example({ row, reach, before, after, changes, ...outcome }) {
   const cell = (value) => (typeof value === "number" ? number(value) : (value ?? "empty"));
   const change = (name, ...pair) => {
     const [from, to] = pair.map(cell);
@@ -101,7 +103,7 @@ function example({ row, before, after, changes, ...outcome }) {
   const crosses = outcome.label_before !== outcome.label_after;
   return h(
     "div.cheat",
-    h("h3", `Row ${row.toLocaleString("en")}`),
+    h("h3", `Row ${row.toLocaleString("en")}`, reach && h("small", ` needs a reach of ${number(reach, 2)}`)),
     h(
       "ul",
       h(

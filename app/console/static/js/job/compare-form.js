@@ -1,11 +1,11 @@
 // Starting a comparison: with one click from a solve, or with other settings from a comparison.
 
-import { post, url } from "../api.js";
 import { h } from "../dom.js";
 import { Form, formElement, submitButton, toList, toNumber, withFieldErrors } from "../form.js";
 import { METHODS } from "../format.js";
 import { isRealistic } from "../setup/draft.js";
 import { attempt, disclosure } from "../widgets.js";
+import { startJob } from "./follow-up.js";
 import { wholeRequest } from "./request.js";
 
 const FACTORS = [0.1, 0.3, 1, 3, 10];
@@ -49,10 +49,8 @@ const gameMethods = (spec) =>
     ? ["leader"]
     : Object.keys(METHODS).filter((name) => !BASELINES.includes(name));
 
-async function send(request, solve, signal) {
-  const { id } = await post("v1/compare", { json: request });
-  if (!signal.aborted) location.hash = solve ? url`#/jobs/${id}?solve=${solve}` : url`#/jobs/${id}`;
-}
+const send = (request, solve, signal) =>
+  startJob("compare", request, signal, solve && { kind: "solve", id: solve });
 
 /** The solve's own model against the ordinary one and a simple remedy, also when its prior is wrong. */
 export async function compareSolve({ job, signal }) {
@@ -96,6 +94,7 @@ export function compareForm({ job, spec, query, signal }) {
     [undefined, "Nothing"],
     ...[...SWEEPS]
       .filter(([parameter]) => hasReach || !parameter.endsWith("reach"))
+      .filter(([parameter]) => !spec.test || !parameter.startsWith("true_"))
       .map(([parameter, { name }]) => [
         parameter,
         `${name}, ${parameter.startsWith("true_") ? "unknown" : "known"} to the model`,
@@ -113,9 +112,9 @@ export function compareForm({ job, spec, query, signal }) {
       "div.fields.wide",
       form.select("/sweep/parameter", sweeps, { label: "Vary", set: chooseSweep }),
       values,
-      form.select("/attack", ATTACKS, { label: "Attack" }),
-      form.number("/splits", { label: "Splits", placeholder: "10" }),
-      form.number("/draws", { label: "Draws of c", placeholder: "500" }),
+      !spec.test && form.select("/attack", ATTACKS, { label: "Attack" }),
+      form.number("/splits", { label: "Splits", placeholder: spec.test ? "1" : "10" }),
+      !spec.test && form.number("/draws", { label: "Draws of c", placeholder: "500" }),
     ),
     messages,
     h("div.actions", submitButton("primary", "Run again")),

@@ -2,7 +2,8 @@
 
 import { saveFile } from "../api.js";
 import { h } from "../dom.js";
-import { METRICS, count, duration, figure, methodName, number } from "../format.js";
+import { METRICS, count, duration, figure, methodName, number, percent } from "../format.js";
+import { priorName } from "../setup/summary.js";
 import { button, card, clipped, disclosure, notice, table, warnings } from "../widgets.js";
 import { SWEEPS, ownMethod } from "./compare-form.js";
 import { OURS, modelsAsCsv } from "./features.js";
@@ -19,7 +20,7 @@ const MOST_FAILURES = 50;
 
 export function comparisonCards({ job, spec }) {
   const { result } = job;
-  const isPriorTrue = !spec.true_prior && spec.true_share == null && !spec.true_adversary;
+  const isPriorTrue = !spec.test && !spec.true_prior && spec.true_share == null && !spec.true_adversary;
   const series = seriesOf(result, ownMethod(spec));
   const value = headlineValue(result);
   const ruling = result.verdicts?.find((each) => each.value === value);
@@ -31,11 +32,29 @@ export function comparisonCards({ job, spec }) {
     result.values.length > 1 && sweepCard(result, series, isPriorTrue),
     card(
       "All figures",
-      "Means over the splits, with their standard errors. A gain is the difference in error under attack, and is coloured beyond two standard errors.",
+      `${result.attack === "observed" ? "Standard errors are over the gamed rows" : "Means over the splits, with their standard errors"}. A gain is the difference in error under attack, and is coloured beyond two standard errors.`,
       figures(result, nameOf),
     ),
     result.failures.length > 0 && failures(result, nameOf),
   ];
+}
+
+const TRUTHS = {
+  loss: (loss) => `the ${loss} adversary`,
+  share: (share) => `${percent(share, 3)} cheat`,
+  moves: (moves) => `${moves} moves`,
+  prior: priorName,
+  immutable: () => "other fixed columns",
+};
+
+/** How the test rows differ from what the models were told. */
+export function comparisonFacts({ spec }) {
+  if (spec.test) return [["Tested on", "Rows that were really gamed"]];
+  const truth = { prior: spec.true_prior, share: spec.true_share, ...spec.true_adversary };
+  const differences = Object.entries(truth)
+    .filter(([, value]) => value != null)
+    .map(([field, value]) => TRUTHS[field]?.(value) ?? `other ${field.replaceAll("_", " ")}`);
+  return differences.length ? [["But in truth", differences.join("; ")]] : [];
 }
 
 /** The spec's own method has the name and the colour that it has on a result's page. */
@@ -84,7 +103,11 @@ function verdict(result, series, value, isPriorTrue, ruling) {
       : parameter
         ? `, at ${parameter} = ${number(value)}`
         : "";
-  const basis = `On ${count(result.test_size, "held-out row")}, over ${count(result.splits, "split")}${where}. ${ATTACKS[result.attack]}`;
+  const isObserved = result.attack === "observed";
+  const rows = count(result.test_size, isObserved ? "submitted row" : "held-out row");
+  const splits = isObserved && result.splits === 1 ? "" : `, over ${count(result.splits, "split")}`;
+  const surprise = !isPriorTrue && !isObserved ? " They are not the cheats that it expects." : "";
+  const basis = `On ${rows}${splits}${where}. ${ATTACKS[result.attack]}${surprise}`;
   const remedy = models.find(({ label }) => label === result.remedy);
   const remark = ruling?.method && remedy && ours && beside(remedy, ours.row, ruling, metric);
   return verdictCard({ metric, models, ours, ordinary, remark, basis });
@@ -145,7 +168,8 @@ function figures(result, nameOf) {
     measure(`${metric.name}, ${ATTACKED.toLowerCase()}`, result.metric, metric),
     gain("Gain over ordinary", "gain", result.baseline),
     gain("Gain over remedy", "gain_over_remedy", result.remedy),
-    measure(`${metric.name}, ${CLEAN.toLowerCase()}`, `clean_${result.metric}`, metric),
+    result.rows.some((row) => row[`clean_${result.metric}`] !== null) &&
+      measure(`${metric.name}, ${CLEAN.toLowerCase()}`, `clean_${result.metric}`, metric),
     result.labels &&
       measure(`AUC, ${ATTACKED.toLowerCase()}`, "auc", { show: figure, brief: number }),
     result.attack === "equilibrium" && {

@@ -1,6 +1,7 @@
 // Each feature's weight beside the ordinary model's, and how far the adversary moves it.
 
 import { bars } from "../charts/bars.js";
+import { csvCell, csvLines } from "../csv.js";
 import { h } from "../dom.js";
 import { count, number, percent } from "../format.js";
 import { browser, card, clipped, disclosure, table } from "../widgets.js";
@@ -113,13 +114,11 @@ export const weightsAsCsv = ({ learner, ordinary }) =>
 
 /** A column for each of `models`, under its key. The intercept is the last row. */
 export function modelsAsCsv(names, models) {
-  // A leading apostrophe keeps a spreadsheet from running a name as a formula.
-  const text = (name) => `"${name.replace(/^(?=\s*[=+\-@]|[\t\r])/, "'").replaceAll('"', '""')}"`;
   const columns = Object.values(models);
   const all = [
     ["feature", ...Object.keys(models)],
-    ...names.map((name, at) => [text(name), ...columns.map(({ weights }) => weights[at])]),
+    ...names.map((name, at) => [csvCell(name), ...columns.map(({ weights }) => weights[at])]),
     ["(intercept)", ...columns.map(({ intercept }) => intercept)],
   ];
-  return all.map((row) => `${row.join()}\r\n`).join("");
+  return csvLines(all);
 }

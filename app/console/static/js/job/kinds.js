@@ -3,11 +3,17 @@
 import { Problem, url } from "../api.js";
 import { h } from "../dom.js";
 import { count, methodName } from "../format.js";
-import { action } from "../widgets.js";
+import { modelName } from "../setup/live-model.js";
+import { action, jumpButton } from "../widgets.js";
+import { auditCards } from "./audit.js";
+import { calibrationCards, hasLearnt } from "./calibration.js";
 import { compareForm, compareSolve } from "./compare-form.js";
-import { comparisonCards } from "./comparison.js";
+import { comparisonCards, comparisonFacts } from "./comparison.js";
 import { weightsAsCsv } from "./features.js";
+import { auditedGame, learntGame, requestOf, startJob } from "./follow-up.js";
+import { errorGamed, errorSaved, gamingFound } from "./outcomes.js";
 import { solutionCards } from "./solution.js";
+import { TRAFFIC } from "./traffic.js";
 
 // A file is [title, name, format], and a function of the result if the service does not serve it.
 const WHOLE_RESULT = ["Whole result", "result", "json"];
@@ -20,6 +26,10 @@ const FIGURES = [
 const PLAIN = {
   title: (source) => source,
   describe: ({ kind }) => kind,
+  outcome: () => null,
+  // The game that the strip under the title tells, and more [term, text] pairs for it.
+  game: ({ spec }) => spec,
+  facts: () => [],
   running: { title: "Running", unit: "step", converges: false },
   files: [WHOLE_RESULT],
   cards: () => null,
@@ -31,13 +41,17 @@ const PLAIN = {
 };
 
 const link = (text, href) => h("a.button.plain", { href }, text);
+const back = (text, id) => id && link(text, url`#/jobs/${id}`);
+const sized = (name, { rows }) => (rows ? `${name}, ${count(rows, "row")}` : name);
+const liveModel = ({ spec }) => [["Model", modelName(spec.model)]];
+/** Unless the spec has a share, the strip is silent on who cheats. */
+const asFarAsKnown = ({ spec }) => ({ ...spec, adversary: { share: null, ...spec.adversary } });
 
 const KINDS = {
   solve: {
-    describe({ summary }) {
-      const method = summary.method === "auto" ? "Solve" : methodName(summary.method);
-      return summary.rows ? `${method}, ${count(summary.rows, "row")}` : method;
-    },
+    describe: ({ summary }) =>
+      sized(summary.method === "auto" ? "Solve" : methodName(summary.method), summary),
+    outcome: errorSaved,
     running: { title: "Solving", unit: "step", converges: true },
     files: [
       ["Weights", "weights", "csv", weightsAsCsv],
@@ -57,11 +71,47 @@ const KINDS = {
   compare: {
     title: (source) => `Comparison: ${source}`,
     describe: () => "Comparison",
+    outcome: errorSaved,
+    facts: comparisonFacts,
     running: { title: "Comparing", unit: "fit", converges: false },
     files: [["Table", "result", "csv"], WHOLE_RESULT, ...FIGURES],
     cards: comparisonCards,
-    links: ({ query }) => query.solve && link("Back to the solve", url`#/jobs/${query.solve}`),
+    links: ({ query }) => back("Back to the solve", query.solve),
     footer: (page) => page.canRunAgain && compareForm(page),
+  },
+  audit: {
+    title: (source) => `Audit: ${source}`,
+    describe: ({ summary }) => sized("Audit", summary),
+    outcome: errorGamed,
+    game: (page) =>
+      page.job.result ? auditedGame(page.spec, page.job.result) : asFarAsKnown(page),
+    facts: liveModel,
+    running: { title: "Auditing", unit: "step", converges: false },
+    files: [WHOLE_RESULT, ...FIGURES],
+    cards: auditCards,
+    links: ({ job, dataset }) =>
+      dataset &&
+      job.result &&
+      link("Change the set-up", url`#/tables/${dataset.id}?audit=${job.id}`),
+    next: (page) => page.canRunAgain && jumpButton("primary", "Check later traffic", TRAFFIC),
+  },
+  calibrate: {
+    title: (source) => `Calibration: ${source}`,
+    describe: ({ summary }) => sized("Calibration", summary),
+    outcome: gamingFound,
+    game: asFarAsKnown,
+    facts: liveModel,
+    running: { title: "Looking for gaming", unit: "step", converges: false },
+    files: [WHOLE_RESULT, ...FIGURES],
+    cards: calibrationCards,
+    links: ({ query }) =>
+      back("Back to the audit", query.audit) ?? back("Back to the solve", query.solve),
+    next: (page) =>
+      hasLearnt(page.job.result) &&
+      action("primary", "Fit with what was learnt", page.messages, async () => {
+        const { job, signal } = page;
+        await startJob("solve", learntGame(await requestOf(page), job.result), signal, job);
+      }),
   },
 };
 

@@ -31,7 +31,7 @@ export async function jobPage(visit) {
       actions(page),
     ),
     page.messages,
-    h("div.strip", gameSummary(spec, settings, { label, hasLabels })),
+    h("div.strip", gameSummary(kind.game(page), settings, { label, hasLabels, facts: kind.facts(page) })),
     body(page),
     !isActive(job) && kind.footer(page),
     requestCard(page),

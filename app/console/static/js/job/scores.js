@@ -97,14 +97,17 @@ function panels({ ordinary, learner, target, rows, total_rows: total, attacking 
   ];
 }
 
-function histogram(tone, edges, tops, floor) {
-  const steps = tops.flatMap((top, at) => [
+export const steps = (edges, tops) =>
+  tops.flatMap((top, at) => [
     [edges[at], top],
     [edges[at + 1], top],
   ]);
+
+export function histogram(tone, edges, tops, floor) {
+  const outline = steps(edges, tops);
   return [
-    area(tone, steps, floor),
-    line(tone, [[edges[0], floor], ...steps, [edges.at(-1), floor]]),
+    area(tone, outline, floor),
+    line(tone, [[edges[0], floor], ...outline, [edges.at(-1), floor]]),
   ];
 }
 

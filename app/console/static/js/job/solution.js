@@ -1,8 +1,12 @@
 // The result of a solve.
 
+import { url } from "../api.js";
 import { h } from "../dom.js";
+import { exampleOf } from "../examples.js";
 import { count, duration } from "../format.js";
-import { card, notice, warnings } from "../widgets.js";
+import { publishCard } from "../models/publish.js";
+import { SCORING, scoringCard } from "../models/scoring.js";
+import { card, jumpButton, notice, warnings } from "../widgets.js";
 import { capsCard } from "./caps.js";
 import { certificateCard } from "./certificate.js";
 import { examplesCard, stakesCard, stakesOf } from "./cheating.js";
@@ -17,6 +21,7 @@ import {
   weightsCard,
 } from "./features.js";
 import { scoresCard } from "./scores.js";
+import { solveTrafficCard } from "./traffic.js";
 import { verdictCard } from "./verdict.js";
 
 const SMALL_GAIN = 0.05;
@@ -26,17 +31,34 @@ export function solutionCards(page) {
   const { result } = job;
   const features = featuresOf(result, spec);
   return [
+    page.query.calibrate && learnt(page.query.calibrate),
     warnings(result.warnings),
     verdict(result),
     smallGain(result, features),
     examplesCard(result),
     capsCard(page),
+    h("div.halves.loose", scoring(page), publishCard(page)),
     h("div.halves", weightsCard(features, spec), manipulationCard(features)),
     scoresCard({ job, signal }),
     result.classification && classesCard(result),
     h("div.halves", certificateCard(result, spec), convergence(result, spec)),
     featureTable(features, result),
+    page.canRunAgain && solveTrafficCard(page),
   ];
+}
+
+function learnt(calibration) {
+  const source = h("a", { href: url`#/jobs/${calibration}` }, "the calibration");
+  const text = h("span", "This model expects the cheats that ", source, " found in the traffic.");
+  return notice("info", h("div.actions.apart", text, jumpButton("plain", SCORING, SCORING)));
+}
+
+function scoring({ job, settings, dataset }) {
+  return scoringCard({
+    path: url`v1/jobs/${job.id}/predict`,
+    subtitle: "The file is not kept.",
+    example: exampleOf(settings, dataset)?.live?.observed,
+  });
 }
 
 function verdict(result) {

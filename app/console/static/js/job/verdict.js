@@ -20,6 +20,8 @@ function headline(ours, ordinary) {
 /** Each of `models` is {name, tone, clean, attacked}; `ours` and `ordinary` are among them. */
 export function verdictCard({ metric, models, ours, ordinary, remark, basis }) {
   const { name, noun, show, brief } = METRICS[metric];
+  // Rows that were really gamed may come without honest ones.
+  const hasClean = models.every(({ clean }) => clean !== null);
   const words =
     ours && ordinary
       ? [
@@ -27,14 +29,14 @@ export function verdictCard({ metric, models, ours, ordinary, remark, basis }) {
           h(
             "p",
             `Attacked, ${ours.subject} has an ${noun} of ${show(ours.attacked)}, and an ordinary model ${show(ordinary.attacked)}. `,
-            `When nobody cheats, it is ${show(ours.clean)} against ${show(ordinary.clean)}.`,
+            hasClean && `When nobody cheats, it is ${show(ours.clean)} against ${show(ordinary.clean)}.`,
           ),
         ]
-      : h("h2", `${name} with and without the attack`);
+      : h("h2", `${name} ${hasClean ? "with and without the" : "under"} attack`);
   const rows = [
     { name: ATTACKED, values: models.map(({ attacked }) => attacked) },
-    { name: CLEAN, values: models.map(({ clean }) => clean) },
-  ];
+    hasClean && { name: CLEAN, values: models.map(({ clean }) => clean) },
+  ].filter(Boolean);
   const chart = bars({ title: `${name} (lower is better)`, series: models, rows, show, brief });
   return verdictFrame([words, remark], basis, chart);
 }

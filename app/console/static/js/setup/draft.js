@@ -1,6 +1,7 @@
 // The spec that is being edited: where it starts from, and what it says about the columns.
 
 import { get, url } from "../api.js";
+import { auditedGame } from "../job/follow-up.js";
 import { wholeRequest } from "../job/request.js";
 import { isObject } from "../pointer.js";
 
@@ -48,10 +49,16 @@ function pooled(label, positive) {
   return { ...label, labels: classes.every(({ length }) => length) ? classes.map(asClass) : null };
 }
 
+async function specOfJob({ job, audit }, signal) {
+  if (!audit) return job && wholeRequest(job, signal);
+  const { result } = await get(url`v1/jobs/${audit}`, { signal });
+  return auditedGame(await wholeRequest(audit, signal), result);
+}
+
 /** The spec of the job or example that the address names, or else the practical set-up. */
 export async function startingSpec(dataset, { query, settings, signal }) {
   const example = settings.examples.find(({ filename }) => filename === query.example);
-  const given = query.job ? await wholeRequest(query.job, signal) : structuredClone(example?.spec);
+  const given = (await specOfJob(query, signal)) ?? structuredClone(example?.spec);
   if (given) return { ...given, data: { ...given.data, dataset: dataset.id } };
 
   const usable = dataset.columns.filter((column) => canBeLabel(column) && !column.left_out);

@@ -1,17 +1,20 @@
 // Setting up a game on one table. The page edits the very spec that it sends.
 
-import { get, post, url } from "../api.js";
+import { get, url } from "../api.js";
 import { h, region } from "../dom.js";
 import { Form, formElement, submitButton, withFieldErrors } from "../form.js";
 import { count } from "../format.js";
+import { startJob } from "../job/follow-up.js";
+import { wholeRequest } from "../job/request.js";
 import { requestPanel } from "../request-panel.js";
 import { forThisTab } from "../stored.js";
-import { attempt, disclosure, notice, pageHead } from "../widgets.js";
+import { action, attempt, card, disclosure, notice, pageHead } from "../widgets.js";
 import { advancedCard } from "./advanced.js";
 import { cheatsCard } from "./cheats.js";
 import { columnsCard } from "./columns.js";
-import { MOVABLE, Roles, describeLabel, startingSpec, suitLabel } from "./draft.js";
+import { MOVABLE, Roles, describeLabel, isRealistic, startingSpec, suitCheats, suitLabel } from "./draft.js";
 import { goalCard, labelCard } from "./goal.js";
+import { modelName, modelPicker } from "./live-model.js";
 import { readingCard } from "./reading.js";
 import { gameSummary } from "./summary.js";
 
@@ -22,6 +25,14 @@ export async function setupPage(visit) {
   const draftName = history.state.draft;
   const dataset = await get(url`v1/datasets/${id}`, { signal });
   const spec = forThisTab.get(draftName) ?? (await startingSpec(dataset, visit));
+  const example = settings.examples.find(({ filename }) => filename === query.example);
+  const choice = forThisTab.get(`${draftName}-model`) ?? {};
+  const picker = modelPicker({
+    given: await givenModel(example, visit),
+    choice,
+    changed: () => forThisTab.set(`${draftName}-model`, choice),
+    signal,
+  });
   const messages = h("div");
   let labelChoice = Promise.resolve();
 
@@ -64,8 +75,13 @@ export async function setupPage(visit) {
   }
   async function solve() {
     await labelChoice;
-    const job = await post("v1/solve", { json: spec });
-    if (!signal.aborted) location.hash = url`#/jobs/${job.id}`;
+    await startJob("solve", spec, signal);
+  }
+  async function audit() {
+    await labelChoice;
+    const request = { ...structuredClone(spec), model: await picker.read() };
+    if (!isRealistic(request)) suitCheats(request, game.label, settings, true);
+    await startJob("audit", request, signal);
   }
 
   const cards = [labelCard, goalCard, columnsCard, cheatsCard].map((make) => make(game));
@@ -73,13 +89,20 @@ export async function setupPage(visit) {
   const advanced = advancedCard(game);
   const summary = region("div.stack.game", () => summarize(game));
   const request = requestPanel({ kind: "solve", request: spec, needsKey: settings.needs_key });
-  const example = settings.examples.find(({ filename }) => filename === query.example);
   const size = `${count(dataset.rows, "row")} · ${count(dataset.column_count, "column")}`;
+
+  const isToAudit = example?.live || query.audit;
+  const [solveStyle, auditStyle] = isToAudit ? ["plain", "primary"] : ["primary", "plain"];
 
   const steps = formElement(
     "form.steps",
     (pressed, form) => attempt(pressed, messages, () => withFieldErrors(form, solve)),
     h("div.stack.numbered", cards),
+    card(
+      "Audit a live model",
+      "Audit, in place of Solve, shows how gameable a model is at every reach, so step 4 can be a guess.",
+      picker,
+    ),
     advanced,
     h("section.card", disclosure("Show the spec, curl and Python", request)),
     h(
@@ -89,7 +112,11 @@ export async function setupPage(visit) {
         h("h2", "Your game"),
         summary,
         messages,
-        submitButton("primary.large", "Solve"),
+        h(
+          "div.launchers",
+          submitButton(`${solveStyle}.large`, "Solve"),
+          action(`${auditStyle}.large`, "Audit", messages, () => withFieldErrors(steps, audit)),
+        ),
       ),
     ),
   );
@@ -97,11 +124,18 @@ export async function setupPage(visit) {
     pageHead(example?.title ?? dataset.filename ?? "Unnamed table", size),
     h(
       "div.setup",
-      example && notice("info", h("b", "A synthetic example, ready to solve. "), example.story),
+      example && notice("info", h("b", `A synthetic example, ready to ${isToAudit ? "audit" : "solve"}. `), example.story),
       readingCard(dataset, signal),
       steps,
     ),
   ];
+}
+
+/** The model of the audit or the example that the address names. */
+async function givenModel(example, { query, signal }) {
+  if (example?.live) return { model: example.live.model, name: "The example's", about: "Live now." };
+  const { model } = query.audit ? await wholeRequest(query.audit, signal) : {};
+  return model && { model, name: "As before", about: modelName(model) };
 }
 
 function refresh(...parts) {

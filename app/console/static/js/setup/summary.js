@@ -18,10 +18,11 @@ export function gameSummary(spec, { reaches }, { label, hasLabels, facts = [] })
     row_weights: weights,
   } = spec.adversary;
   const [reach, cap] = [reachName(spec.adversary, reaches), spec.learner?.max_clean_loss];
+  const isDirection = loss === "linear" || (!loss && ["higher", "lower"].includes(target));
   const lines = [
     label != null && ["Predict", quoted(label)],
-    ["Cheats want", loss === "linear" ? `A ${target} score` : wish(target, hasLabels)],
-    ["Who cheats", attackers(share, weights)],
+    ["Cheats want", isDirection ? `A ${target} score` : wish(target, hasLabels)],
+    share !== null && ["Who cheats", attackers(share, weights)],
     reach && ["How far they go", reach],
     !reach && prior && [units === "reach" ? "Prior on reach" : "Prior on c", priorName(prior)],
     typeof cap === "number" && ["Honest people pay", `At most ${percent(cap, 3)} more loss`],
@@ -59,7 +60,7 @@ function attackers(share, weights) {
   return share === 1 ? `All ${rows}` : `${percent(share, 3)} of ${rows}`;
 }
 
-function priorName({ type, ...parameters }) {
+export function priorName({ type, ...parameters }) {
   const values = type === "finite" ? (parameters.atoms ?? []) : Object.values(parameters);
   const name = type[0].toUpperCase() + type.slice(1);
   if (values.some((value) => typeof value === "object")) return `${name}, ${PER_ROW}`;
