@@ -31,7 +31,7 @@ def test_a_model_is_published_replaced_rolled_back_and_deleted(console):
     console.give("Rows to score", as_csv())
     expect(scoring).to_contain_text("60 rows scored by version 1")
     expect(scoring).to_contain_text("<b>yes</b>")
-    assert b"\"'=no()\"" in console.saved_by("Download the scores")
+    assert b'"\'=no()"' in console.saved_by("Download the scores")
 
     console.give("Model file", b'{"format": "other"}')
     console.button("Upload").click()

@@ -44,9 +44,9 @@ export async function jobsPage({ query: { status, cursor }, signal }) {
   const columns = [
     { title: "Data", cell: title },
     { title: "Status", cell: statusBadge },
-    { title: "Job", cell: (job) => kindOf(job).describe(job) },
-    { title: "Outcome", cell: (job) => kindOf(job).outcome(job.summary) },
-    { title: "Sent", cell: (job) => moment(job.created_at) },
+    { title: "Job", cell: (job) => h("span.wraps", kindOf(job).describe(job)) },
+    { title: "Outcome", cell: (job) => h("span.wraps", kindOf(job).outcome(job.summary)) },
+    { title: "Sent", cell: (job) => h("span.wraps", moment(job.created_at)) },
     { title: "Took", numeric: true, cell: took },
     { title: h("span.unseen", "Actions"), numeric: true, cell: actions },
   ];

@@ -33,7 +33,10 @@ export function keyPage(proceed) {
     "form.card.key",
     (pressed, form) => attempt(pressed, messages, () => withFieldErrors(form, tryKey)),
     h("h1", "This server needs a key"),
-    h("p.muted", "Whoever runs it can give you one. A key sees only its own tables, jobs and models."),
+    h(
+      "p.muted",
+      "Whoever runs it can give you one. A key sees only its own tables, jobs and models.",
+    ),
     new Form({}).field("/key", { label: "API key", hint }, input),
     messages,
     submitButton("primary", "Continue"),

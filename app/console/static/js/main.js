@@ -84,7 +84,10 @@ forgetKey.addEventListener("click", askForKey);
 addEventListener("keyrefused", askForKey);
 // A file that misses its field would otherwise take the browser away from the console.
 for (const name of ["dragover", "drop"]) {
-  addEventListener(name, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
+  addEventListener(
+    name,
+    (event) => event.dataTransfer.types.includes("Files") && event.preventDefault(),
+  );
 }
 addEventListener("hashchange", show);
 show();

@@ -87,14 +87,14 @@ export function note(name, [x, y], box) {
 }
 
 /** A dashed line at a pixel `x` or `y`, with its name. */
-export function guide(name, { x, y }, box) {
+export function guide(name, { x, y, toLeft }, box) {
   if (x === undefined) {
     return [
       svg("line.guide", { x1: box.left, x2: box.right, y1: y, y2: y }),
       svg("text.note", { x: box.left + 6, y: y - 5 }, name),
     ];
   }
-  const isLate = x > (box.left + box.right) / 2;
+  const isLate = toLeft ?? x > (box.left + box.right) / 2;
   return [
     svg("line.guide", { x1: x, x2: x, y1: box.top, y2: box.bottom }),
     svg(

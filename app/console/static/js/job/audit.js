@@ -22,8 +22,8 @@ export function auditCards(page) {
     result.examples.length > 0 &&
       card(
         "The cheapest way to cheat",
-        "Three rows, from one that has it easy to one that has it hard. Rows count from 0.",
-        cheatList(result.examples),
+        "A few rows, from one that has it easy to one that has it hard. Rows count from 0.",
+        cheatList(result.examples.toSorted((a, b) => a.reach - b.reach)),
       ),
     page.canRunAgain && auditTrafficCard(page),
   ];
@@ -103,7 +103,10 @@ function curve(result) {
       },
       y: {
         title: series.length > 1 ? "Share of rows" : name,
-        values: [0, ...series.flatMap(({ field }) => result.curve.flatMap((at) => band(at, field)))],
+        values: [
+          0,
+          ...series.flatMap(({ field }) => result.curve.flatMap((at) => band(at, field))),
+        ],
         show: brief,
       },
       marks: (x, y, box) => [
@@ -155,7 +158,10 @@ function remediesCard(page) {
     };
   const own = METRICS[metric];
   const columns = [
-    { title: "Model", cell: ({ name }) => h(name === verdict.best ? "b.won" : "span", names[name]) },
+    {
+      title: "Model",
+      cell: ({ name }) => h(name === verdict.best ? "b.wraps.won" : "span.wraps", names[name]),
+    },
     measure("Get through", "passing", RATE),
     measure("Wrongly refused", "honest_refused", RATE),
     measure(`${own.name}, attacked`, "attacked", own),
@@ -168,7 +174,7 @@ function remediesCard(page) {
     "What can be won back",
     verdict.message,
     h("div.trade.remedies", table("Remedies", columns.filter(Boolean), remedies)),
-    h("small", `On held-out rows, ± a standard error. The remedy: ${remedies[1].description}`),
+    h("small", `On held-out rows, ± a standard error. Remedy: ${remedies[1].description}`),
     messages,
     h("div.actions", action("plain", "Solve this game", messages, solve)),
   );

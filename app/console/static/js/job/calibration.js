@@ -39,10 +39,11 @@ export function calibrationCards({ job: { result } }) {
 
 function verdict(result) {
   const { gaming, rows, adversary, fit } = result;
-  const chance = gaming.p_value < 1e-4 ? "p < 0.0001" : `p = ${number(gaming.p_value, 2)}`;
+  const chance =
+    gaming.p_value < 1e-4 ? "p\u00a0<\u00a00.0001" : `p = ${number(gaming.p_value, 2)}`;
   const doubt = hasLearnt(result)
-    ? "There is a hint of it, too weak to be sure of. The estimates below are tentative."
-    : "There is nothing to learn about cheats from this traffic. Check again when you have more.";
+    ? `There is a hint of it (${chance}), too weak to be sure of. The estimates below are tentative.`
+    : `This traffic shows no sign of cheats (${chance}). Check again when you have more.`;
   const words = gaming.detected
     ? [
         h("h2", "The model ", h("em.attack", "is being gamed")),
@@ -54,8 +55,13 @@ function verdict(result) {
         ),
       ]
     : [
-        h("h2", h("em", "No gaming"), " was found", gaming.drift.detected && ", but the traffic has drifted"),
-        h("p", `${doubt} (${chance})`),
+        h(
+          "h2",
+          h("em", "No gaming"),
+          " was found",
+          gaming.drift.detected && ", but the traffic has drifted",
+        ),
+        h("p", doubt),
       ];
   const sizes = [
     count(rows.honest, "honest row"),
@@ -86,20 +92,22 @@ function scores({ histogram: shares, threshold, wanted }) {
             ? line(`${tone}.dashed`, steps(edges.map(x), shares[key].map(y)))
             : histogram(tone, edges.map(x), shares[key].map(y), box.bottom),
         ),
-        threshold !== null && guide("threshold", { x: x(threshold) - 1 }, box),
+        threshold !== null &&
+          guide("threshold", { x: x(threshold), toLeft: wanted === "higher" }, box),
       ],
     }),
   );
 }
 
 /** `open` stands for an end that is infinite. */
-const span = (ends, show, open) => ends.map((end) => (end === null ? open : show(end))).join(" to ");
+const span = (ends, show, open) =>
+  ends.map((end) => (end === null ? open : show(end))).join(" to ");
 
 const estimates = (name, first, { level }, rows) =>
   table(
     name,
     [
-      { title: first, cell: (row) => clipped(row.name) },
+      { title: first, cell: (row) => row.title ?? clipped(row.name) },
       { title: "Estimate", numeric: true, cell: (row) => h("b", row.estimate) },
       { title: `${percent(level)} interval`, numeric: true, cell: (row) => row.interval },
     ],
@@ -110,7 +118,11 @@ function cheatsCard(result) {
   const { adversary, intervals, fit } = result;
   const [{ reach }, ...others] = fit.kinds;
   const row = (name, value, ends, show = number) =>
-    ends && { name, estimate: show(value), interval: span(ends, show, "no limit") };
+    ends && {
+      title: h("span.wraps", name),
+      estimate: show(value),
+      interval: span(ends, show, "no limit"),
+    };
   const rows = [
     row("Share who would cheat", adversary.share, intervals.share, percent),
     row("Their mean reach", reach, intervals.reach),
@@ -172,7 +184,9 @@ function limitsCard({ intervals, rows }) {
     limits.push(
       "Without a pile at the threshold, drift that favours the cheats looks like gaming. Audited rows settle it.",
     );
-  limits.push("Cheats may go further against a new model than they had to against this one.");
+  limits.push(
+    "How cheats will answer a new model. A fit assumes that their costs and their reach stay as they are.",
+  );
   return card(
     "What the data cannot tell",
     null,

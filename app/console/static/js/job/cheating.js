@@ -103,7 +103,11 @@ function example({ row, reach, before, after, changes, ...outcome }) {
   const crosses = outcome.label_before !== outcome.label_after;
   return h(
     "div.cheat",
-    h("h3", `Row ${row.toLocaleString("en")}`, reach && h("small", ` needs a reach of ${number(reach, 2)}`)),
+    h(
+      "h3",
+      `Row ${row.toLocaleString("en")}`,
+      reach && h("small", ` needs a reach of ${number(reach, 2)}`),
+    ),
     h(
       "ul",
       h(

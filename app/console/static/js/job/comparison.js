@@ -20,7 +20,8 @@ const MOST_FAILURES = 50;
 
 export function comparisonCards({ job, spec }) {
   const { result } = job;
-  const isPriorTrue = !spec.test && !spec.true_prior && spec.true_share == null && !spec.true_adversary;
+  const isPriorTrue =
+    !spec.test && !spec.true_prior && spec.true_share == null && !spec.true_adversary;
   const series = seriesOf(result, ownMethod(spec));
   const value = headlineValue(result);
   const ruling = result.verdicts?.find((each) => each.value === value);

@@ -23,7 +23,10 @@ export function requestOf({ job, canRunAgain, signal }) {
 }
 
 /** The game that an audit played, with all that its request left to the defaults. */
-export function auditedGame(request, { adversary: loss, moves, share, reach, standardize, metric }) {
+export function auditedGame(
+  request,
+  { adversary: loss, moves, share, reach, standardize, metric },
+) {
   const { adversary } = request;
   const hasPrior = adversary.prior && adversary.prior_units !== "relative";
   const prior = { type: "gamma", shape: SHAPE, scale: Number((reach / SHAPE).toPrecision(12)) };
@@ -31,7 +34,13 @@ export function auditedGame(request, { adversary: loss, moves, share, reach, sta
   return {
     ...without(request, NOT_OF_A_SOLVE),
     learner: { ...usual, ...request.learner },
-    adversary: { ...adversary, loss, moves, share, ...(!hasPrior && { prior, prior_units: "reach" }) },
+    adversary: {
+      ...adversary,
+      loss,
+      moves,
+      share,
+      ...(!hasPrior && { prior, prior_units: "reach" }),
+    },
     standardize,
     equilibrium: "stackelberg",
   };
@@ -50,8 +59,10 @@ export const learntGame = (request, { adversary }) => ({
   ...(adversary.loss !== "squared" && { equilibrium: "stackelberg" }),
 });
 
+/** With nobody cheating, the ordinary fit is also an equilibrium, so its job counts as converged. */
 export const ordinaryFit = (game) => ({
   ...without(game, ["equilibrium"]),
   learner: without(game.learner, ["max_clean_loss"]),
+  adversary: { ...game.adversary, share: 0 },
   solver: { method: "ridge" },
 });

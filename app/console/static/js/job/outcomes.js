@@ -25,5 +25,8 @@ export function errorGamed({ metric, clean, attacked }) {
 export function gamingFound({ detected, share, drift }) {
   if (detected == null) return null;
   if (!detected) return drift ? "No gaming, but drift" : "No gaming found";
-  return [h("b.lost", "Gamed"), share != null && h("span.muted", `: ${percent(share)} would cheat`)];
+  return [
+    h("b.lost", "Gamed"),
+    share != null && h("span.muted", `: ${percent(share)} would cheat`),
+  ];
 }

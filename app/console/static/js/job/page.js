@@ -31,7 +31,10 @@ export async function jobPage(visit) {
       actions(page),
     ),
     page.messages,
-    h("div.strip", gameSummary(kind.game(page), settings, { label, hasLabels, facts: kind.facts(page) })),
+    h(
+      "div.strip",
+      gameSummary(kind.game(page), settings, { label, hasLabels, facts: kind.facts(page) }),
+    ),
     body(page),
     !isActive(job) && kind.footer(page),
     requestCard(page),

@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { exampleFile, exampleOf } from "../examples.js";
 import { fileField } from "../file-field.js";
 import { Form, formElement, submitButton, withFieldErrors } from "../form.js";
-import { modelName, modelPicker } from "../setup/live-model.js";
+import { modelPicker } from "../setup/live-model.js";
 import { action, attempt, card, disclosure } from "../widgets.js";
 import { auditedGame, calibrationOf, ordinaryFit, requestOf, startJob } from "./follow-up.js";
 import { isActive } from "./status.js";
@@ -25,8 +25,7 @@ export function auditTrafficCard(page) {
     const model = request.model ?? (await picker.read()) ?? (await fitOrdinary(game, signal));
     return { game, model };
   });
-  const which = picker ? "Say which model that was." : `The model: ${modelName(spec.model)}.`;
-  return card(TRAFFIC, `${PURPOSE} ${picker || spec.model.copied_from ? which : ""}`, form);
+  return card(TRAFFIC, [PURPOSE, picker && " Say which model that was."], form);
 }
 
 export function solveTrafficCard(page) {

@@ -29,7 +29,8 @@ export function verdictCard({ metric, models, ours, ordinary, remark, basis }) {
           h(
             "p",
             `Attacked, ${ours.subject} has an ${noun} of ${show(ours.attacked)}, and an ordinary model ${show(ordinary.attacked)}. `,
-            hasClean && `When nobody cheats, it is ${show(ours.clean)} against ${show(ordinary.clean)}.`,
+            hasClean &&
+              `When nobody cheats, it is ${show(ours.clean)} against ${show(ordinary.clean)}.`,
           ),
         ]
       : h("h2", `${name} ${hasClean ? "with and without the" : "under"} attack`);

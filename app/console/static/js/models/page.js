@@ -25,7 +25,10 @@ export async function modelPage({ id: name, signal, reload }) {
   const { previous, versions } = model;
   const shown = versions.find(({ live }) => live) ?? versions[0];
   const form = new Form({ version: shown.version });
-  const choices = versions.map(({ version, live }) => [version, `${version}${live ? " (live)" : ""}`]);
+  const choices = versions.map(({ version, live }) => [
+    version,
+    `${version}${live ? " (live)" : ""}`,
+  ]);
   return [
     pageHead(
       name,
@@ -47,7 +50,8 @@ export async function modelPage({ id: name, signal, reload }) {
         path: `${path}/predict`,
         query: () => form.values,
         control:
-          choices.length > 1 && h("div.fields", form.select("/version", choices, { label: "Version" })),
+          choices.length > 1 &&
+          h("div.fields", form.select("/version", choices, { label: "Version" })),
       }),
       uploadCard("Add a version from a file", { name, signal, reload }),
     ),
@@ -77,7 +81,10 @@ function versionTable({ name, versions }, path, promote, messages) {
           await getBlob(`${path}/file`, { query: { format, version } }),
         ),
       );
-    return [!live && offer("Promote", "Promote", () => promote(version)), ["json", "onnx"].map(download)];
+    return [
+      !live && offer("Promote", "Promote", () => promote(version)),
+      ["json", "onnx"].map(download),
+    ];
   }
   // A narrow screen has no headings, so a cell names itself there.
   const named = (title, read, numeric) => ({
@@ -90,7 +97,11 @@ function versionTable({ name, versions }, path, promote, messages) {
   const columns = [
     {
       title: "Version",
-      cell: ({ version, live }) => [h("b", version), " ", live && h("span.badge.succeeded", "Live")],
+      cell: ({ version, live }) => [
+        h("b", version),
+        " ",
+        live && h("span.badge.succeeded", "Live"),
+      ],
     },
     { title: "From", cell: source },
     named("Added", (each) => moment(each.created_at)),

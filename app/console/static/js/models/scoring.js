@@ -42,7 +42,8 @@ export function scoringCard({ path, query, subtitle, example, control }) {
     subtitle,
     control,
     file,
-    example && h("div.actions", action("plain", "Score the example's traffic", messages, takeExample)),
+    example &&
+      h("div.actions", action("plain", "Score the example's traffic", messages, takeExample)),
     messages,
     outcome,
   );

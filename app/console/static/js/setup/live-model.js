@@ -10,7 +10,7 @@ import { later } from "../widgets.js";
 
 const MOST_OFFERED = 200;
 
-export const ORDINARY_FIT = "An ordinary fit";
+const ORDINARY_FIT = "An ordinary fit";
 
 export function modelName(model) {
   if (!model) return ORDINARY_FIT;
@@ -61,7 +61,7 @@ export function modelPicker({ given, choice = {}, changed, signal }) {
     ["name", "A named model", "Its live version."],
   ].filter(Boolean);
   const radios = form.radios("/source", sources, { label: "The model is", after: details.refresh });
-  const element = fill(h("div.stack.picker", { "data-pointer": "/model" }), radios, details);
+  const element = fill(h("div.stack", { "data-pointer": "/model" }), radios, details);
 
   async function read() {
     const { source } = choice;

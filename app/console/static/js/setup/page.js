@@ -12,7 +12,15 @@ import { action, attempt, card, disclosure, notice, pageHead } from "../widgets.
 import { advancedCard } from "./advanced.js";
 import { cheatsCard } from "./cheats.js";
 import { columnsCard } from "./columns.js";
-import { MOVABLE, Roles, describeLabel, isRealistic, startingSpec, suitCheats, suitLabel } from "./draft.js";
+import {
+  MOVABLE,
+  Roles,
+  describeLabel,
+  isRealistic,
+  startingSpec,
+  suitCheats,
+  suitLabel,
+} from "./draft.js";
 import { goalCard, labelCard } from "./goal.js";
 import { modelName, modelPicker } from "./live-model.js";
 import { readingCard } from "./reading.js";
@@ -100,7 +108,7 @@ export async function setupPage(visit) {
     h("div.stack.numbered", cards),
     card(
       "Audit a live model",
-      "Audit, in place of Solve, shows how gameable a model is at every reach, so step 4 can be a guess.",
+      "Press Audit to see how gameable a model is. It tries every reach, so step 4 can stay as it is.",
       picker,
     ),
     advanced,
@@ -124,7 +132,12 @@ export async function setupPage(visit) {
     pageHead(example?.title ?? dataset.filename ?? "Unnamed table", size),
     h(
       "div.setup",
-      example && notice("info", h("b", `A synthetic example, ready to ${isToAudit ? "audit" : "solve"}. `), example.story),
+      example &&
+        notice(
+          "info",
+          h("b", `A synthetic example, ready to ${isToAudit ? "audit" : "solve"}. `),
+          example.story,
+        ),
       readingCard(dataset, signal),
       steps,
     ),
@@ -133,7 +146,8 @@ export async function setupPage(visit) {
 
 /** The model of the audit or the example that the address names. */
 async function givenModel(example, { query, signal }) {
-  if (example?.live) return { model: example.live.model, name: "The example's", about: "Live now." };
+  if (example?.live)
+    return { model: example.live.model, name: "The example's", about: "Live now." };
   const { model } = query.audit ? await wholeRequest(query.audit, signal) : {};
   return model && { model, name: "As before", about: modelName(model) };
 }
