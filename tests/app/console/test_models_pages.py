@@ -13,6 +13,7 @@ def test_a_model_is_published_replaced_rolled_back_and_deleted(console):
     console.upload(as_csv(labels=["=no()", "<b>yes</b>"]))
     table = console.id
     learner = console.solve()["result"]["learner"]
+    assert json.loads(console.download("Model file JSON"))["weights"] == learner["weights"]
     console.field("Name").fill("..")
     console.button("Publish").click()
     expect(console.error_beside("Name")).to_contain_text("led by a letter or digit")

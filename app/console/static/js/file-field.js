@@ -6,7 +6,7 @@ import { clearErrors } from "./form.js";
 import { upload } from "./upload.js";
 import { clipped } from "./widgets.js";
 
-export const faultAt = (pointer, detail) => new Problem({ errors: [{ pointer, detail }] });
+export const faultAt = (pointer, detail) => new Problem({ detail, errors: [{ pointer, detail }] });
 
 /** Whatever goes wrong in `work` is shown at `pointer`. */
 export async function blaming(pointer, work) {

@@ -64,7 +64,9 @@ function distance({ distance: { rows, median, gain, no_way: noWay, ...quartiles 
     median === null
       ? "most cannot get there at any reach."
       : `a typical one needs a reach of ${number(median, 2)} to ${goal}.`,
-    high !== null && ` Half need between ${number(low, 2)} and ${number(high, 2)}.`,
+    high !== null &&
+      number(low, 2) !== number(high, 2) &&
+      ` Half need between ${number(low, 2)} and ${number(high, 2)}.`,
     noWay > 0 && ` ${percent(noWay)} have no way at all.`,
   ];
 }

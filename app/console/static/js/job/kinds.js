@@ -55,6 +55,8 @@ const KINDS = {
     running: { title: "Solving", unit: "step", converges: true },
     files: [
       ["Weights", "weights", "csv", weightsAsCsv],
+      ["Model file", "file", "json"],
+      ["Model file", "file", "onnx"],
       ["Attacked rows", "transform", "csv"],
       WHOLE_RESULT,
       ...FIGURES,
