@@ -90,6 +90,10 @@ def test_a_bare_audit_from_the_api_leads_on_and_honest_traffic_teaches_nothing(c
     expect(console.page.locator(".strip")).to_contain_text("A lower scoreWho cheats50% of rows")
     console.give("Later traffic", as_csv(rows=200))
     console.calibrate()
+    model = console.sent_spec()["model"]
+    fit = console.server.job(model["copied_from"])["result"]
+    assert fit["converged"]
+    assert list(model["weights"].values()) == pytest.approx(fit["ordinary"]["weights"])
     expect(console.card("Verdict")).to_contain_text("No gaming was found")
     expect(console.button("Fit with what was learnt")).to_have_count(0)
     console.page.get_by_role("link", name="Back to the audit").click()

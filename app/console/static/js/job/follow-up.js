@@ -59,10 +59,9 @@ export const learntGame = (request, { adversary }) => ({
   ...(adversary.loss !== "squared" && { equilibrium: "stackelberg" }),
 });
 
-/** With nobody cheating, the ordinary fit is also an equilibrium, so its job counts as converged. */
+/** The answer to a game in which nobody cheats. A job of the ridge method would not converge. */
 export const ordinaryFit = (game) => ({
-  ...without(game, ["equilibrium"]),
+  ...without(game, ["solver"]),
   learner: without(game.learner, ["max_clean_loss"]),
   adversary: { ...game.adversary, share: 0 },
-  solver: { method: "ridge" },
 });
