@@ -189,7 +189,7 @@ def main() -> int:
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--data", type=Path, required=True, metavar="FOLDER")
     parser.add_argument("--splits", type=int, default=5)
-    parser.add_argument("--rows", type=int, default=400, help="the most to train on")
+    parser.add_argument("--rows", type=int, default=1000, help="the most to train on")
     parser.add_argument("--tables", nargs="+", choices=CASES, default=list(CASES))
     args = parser.parse_args()
     if args.splits < 2 or not set(args.sections) <= set(SECTIONS):
