@@ -48,6 +48,16 @@ def _steps(context: Context) -> Steps:
     ):
         theta = point.theta
         yield Step(theta, point.residual, 0.95)
+    if context.reduced.squared is not None and _is_rough(context, theta):
+        # Sums of squares lose a nearly perfect fit to rounding, which the rows themselves keep.
+        context.reduced.leave_gram_matrices()
+        for point in refine(
+            context.reduced, "stackelberg", theta, tolerance, partial(converge, context)
+        ):
+            theta = point.theta
+            yield Step(theta, point.residual, 0.96)
+        found = found._replace(optimality="local")
+        yield Report(optimality="local")
     if found.rival is not None:
         theta = yield from _challenge(context, theta, found.rival)
     if found.optimality == "local":
@@ -63,6 +73,10 @@ def _steps(context: Context) -> Steps:
     ):
         yield Report(optimality="proved_global")
     return None
+
+
+def _is_rough(context: Context, theta: Array) -> bool:
+    return context.reduced.objective("stackelberg")(theta).residual > context.settings.tolerance
 
 
 def _challenge(context: Context, theta: Array, rival: Array) -> Generator[Update, None, Array]:

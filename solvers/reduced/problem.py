@@ -93,6 +93,10 @@ class ReducedProblem(ABC):
         """The Gram matrices, where both losses are squared and these stand for the rows."""
         return None
 
+    def leave_gram_matrices(self) -> None:
+        """From now on, work on the rows."""
+        self.squared, self._evaluators, self._last = None, {}, {}
+
     @property
     def approximate(self) -> bool:
         """Whether a higher level can change what an evaluator says."""

@@ -81,13 +81,17 @@ class SphereSearch:
         low, high = np.log(self._range(ordinary, known_cost))
         count = int(np.clip(_POINTS_PER_DECADE * (high - low) / np.log(10), 8, _MOST_POINTS))
         grid, spacing = np.linspace(low, high, count, retstep=True)
-        costs = np.concatenate([[np.inf], self._minimise(np.exp(grid))[0], [np.inf]])
+        # Where many ρ fit perfectly, rounding must not choose among them: the least one is taken.
+        perfect = 1e-13 * sum(group.yy + group.qq for group in self._evaluator.data.groups)
+        costs = np.concatenate([[np.inf], self._minimise(np.exp(grid))[0].clip(perfect), [np.inf]])
         dips = np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:]))
         centres = grid[dips[np.argsort(costs[1:-1][dips])[:_CANDIDATES]]]
         for width in (spacing, spacing / 4):
             near = np.minimum(centres[:, None] + np.linspace(-width, width, 9), high)
             values, thetas = self._minimise(np.exp(near.ravel()))
-            best = values.reshape(near.shape).argmin(axis=1) + 9 * np.arange(len(near))
+            best = values.clip(perfect).reshape(near.shape).argmin(axis=1) + 9 * np.arange(
+                len(near)
+            )
             centres = near.ravel()[best]
         found = zip(thetas[best], values[best], centres > high - spacing, strict=True)
         return sorted((Candidate(*each) for each in found), key=lambda each: each.cost)

@@ -143,3 +143,10 @@ def test_a_cost_that_only_approaches_zero_has_no_minimum():
     result = solve(degenerate_game(10294), Settings(method="leader"))
     assert (result.converged, result.learner_cost < 1e-9) == (False, True)
     assert "no_minimum" in {notice.code for notice in result.notices}
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind"), [(444, "solved"), (30087, "solved"), (30538, "no_answer")]
+)
+def test_a_nearly_perfect_fit_is_finished_on_the_rows(seed, kind):
+    assert play("degenerate-leader", seed).kind == kind
