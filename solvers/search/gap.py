@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 from scipy.linalg import lapack
 
-from solvers.arrays import Array, chunks
+from solvers.arrays import Array, chunks, weighted_sum
 from solvers.clock import OutOfTime, allowing
 from solvers.game.losses import SQUARED
 from solvers.linalg.metric import DenseMetric
 from solvers.reduced.blocks import RowBlocks, ShowsRows
-from solvers.reduced.evaluator import Evaluation, Evaluator, Objective
+from solvers.reduced.evaluator import LABEL_SHARE, Evaluation, Evaluator, Objective
 from solvers.reduced.fixed import quadratic_objective
 from solvers.search.descent import cost_noise, descend, newton_step
 from solvers.search.quasi_newton import descend_rough
@@ -57,7 +57,8 @@ def rough_gap(
         return min([start, *(step.point for step in steps)], key=lambda each: each.cost)
 
     def saving() -> float:
-        if point.size**2 > 10 * point.cost:
+        labels = weighted_sum(point.scaled.row_weights, point.scaled.game.y**2)
+        if LABEL_SHARE**2 * labels > 10 * point.cost:
             return point.cost  # so near a perfect fit that the residual cannot guide a descent
         best = refit(first, point)
         saved = point.cost - best.cost
