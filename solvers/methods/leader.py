@@ -41,21 +41,12 @@ def _steps(context: Context) -> Steps:
     if found.unbounded:
         return "diverged"
     yield Report(optimality=found.optimality)
-    theta = found.theta
-    tolerance, evaluator = context.settings.tolerance, context.reduced.coarse
-    for point in refine(
-        context.reduced, "stackelberg", theta, tolerance, partial(converge, context)
-    ):
-        theta = point.theta
-        yield Step(theta, point.residual, 0.95)
+    evaluator = context.reduced.coarse
+    theta = yield from _refined(context, found.theta, 0.95)
     if context.reduced.squared is not None and _is_rough(context, theta):
         # Sums of squares lose a nearly perfect fit to rounding, which the rows themselves keep.
         context.reduced.leave_gram_matrices()
-        for point in refine(
-            context.reduced, "stackelberg", theta, tolerance, partial(converge, context)
-        ):
-            theta = point.theta
-            yield Step(theta, point.residual, 0.96)
+        theta = yield from _refined(context, theta, 0.96)
         found = found._replace(optimality="local")
         yield Report(optimality="local")
     if found.rival is not None:
@@ -73,6 +64,14 @@ def _steps(context: Context) -> Steps:
     ):
         yield Report(optimality="proved_global")
     return None
+
+
+def _refined(context: Context, theta: Array, fraction: float) -> Generator[Update, None, Array]:
+    tolerance, improve = context.settings.tolerance, partial(converge, context)
+    for point in refine(context.reduced, "stackelberg", theta, tolerance, improve):
+        theta = point.theta
+        yield Step(theta, point.residual, fraction)
+    return theta
 
 
 def _is_rough(context: Context, theta: Array) -> bool:
