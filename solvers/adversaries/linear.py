@@ -13,11 +13,12 @@ from solvers.game.distribution import Distribution
 from solvers.game.game import Game
 from solvers.game.losses import SQUARED
 from solvers.game.priors import Finite
+from solvers.kernels import layout as columns
+from solvers.kernels.layout import PLAIN, Sums
 from solvers.reduced.evaluator import AttackSummary
 from solvers.reduced.limited import Integrator
 from solvers.reduced.rank_one import RankOneEvaluator
-from solvers.response import options as columns
-from solvers.response.options import PLAIN, Block, MoveSet, Sums, has_limits
+from solvers.response.options import Block, MoveSet, has_limits
 from solvers.response.reaction import Reaction
 from solvers.scaled_game import ScaledGame
 
@@ -55,7 +56,7 @@ class Linear(Cheat):
                 yield along_v[:, None, None] * (scaled.game.target * amounts)
             return
 
-        from solvers.response.kernels import paying_gains
+        from solvers.kernels.linear import paying_gains
 
         move_set = MoveSet(scaled)
         for c in draws:
@@ -98,7 +99,7 @@ class LinearProblem(CheatProblem):
         return _FreeEvaluator(scaled, level, kinked and not coarse, groups)
 
     def integrator(self, level: int, blurred: bool = True) -> Integrator:
-        from solvers.response.kernels import paying_moves
+        from solvers.kernels.linear import paying_moves
 
         (first, group), y = self.move_set.groups, self.scaled.game.y
         amounts = self.scaled.distribution.take(first).scaled(0.5)

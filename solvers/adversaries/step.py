@@ -17,11 +17,12 @@ from solvers.errors import InvalidGame
 from solvers.game.cells import nodes_between
 from solvers.game.game import Game
 from solvers.game.groups import Groups
+from solvers.kernels.layout import EFFORT, MOST_SWITCH_SETS, THINNED, Sums
 from solvers.outcome import Notice
 from solvers.reduced.evaluator import AttackSummary, Evaluation, Goal
 from solvers.reduced.limited import Integrator
 from solvers.reduced.rank_one import RankOneEvaluator
-from solvers.response.options import EFFORT, MOST_SWITCH_SETS, THINNED, Block, Sums
+from solvers.response.options import Block
 from solvers.response.reaction import Reaction
 from solvers.scaled_game import ScaledGame
 
@@ -111,7 +112,7 @@ class StepProblem(CheatProblem):
         return _FreeEvaluator(self, level, kinked and not coarse, groups)
 
     def integrator(self, level: int) -> Integrator:
-        from solvers.response.kernels import furthest_moves
+        from solvers.kernels.step import furthest_moves
 
         first, group = self.move_set.groups
         cuts = np.outer(self.units.draw_for(self._totals), np.ones(len(first)))
@@ -176,7 +177,7 @@ class StepProblem(CheatProblem):
             amounts = np.where(np.isfinite(efforts), -target * needs / (rho or 1), 0)
             return Crossing(scores, passed, efforts, amounts)
 
-        from solvers.response.kernels import cheapest_moves
+        from solvers.kernels.step import cheapest_moves
 
         efforts, shifts = stuck, np.zeros((design.n, design.p))
         for block in self.move_set.blocks(theta) if theta.any() else ():

@@ -6,6 +6,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from solvers.arrays import Array, take_rows, weighted_sum
+from solvers.kernels import layout as columns
+from solvers.kernels.layout import KINDS, PLAIN, Sums
 from solvers.linalg.curvature import Curvature
 from solvers.reduced.evaluator import (
     AttackSummary,
@@ -15,8 +17,7 @@ from solvers.reduced.evaluator import (
     Objective,
     slope_squares,
 )
-from solvers.response import options as columns
-from solvers.response.options import KINDS, PLAIN, Block, MoveSet, Sums
+from solvers.response.options import Block, MoveSet
 
 # From a block, a kind of loss and whether the moves follow the weights, to the block's sums.
 Integrator: TypeAlias = Callable[[Block, int, bool], Sums]

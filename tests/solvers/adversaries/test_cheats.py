@@ -18,8 +18,9 @@ from solvers.game.game import Game
 from solvers.game.losses import LOGISTIC, LOSSES, SMOOTH_HINGE, SQUARED
 from solvers.game.moves import Moves
 from solvers.game.priors import Finite, Gamma, Lognormal, Point
-from solvers.response.kernels import loss_at
-from solvers.response.options import KINDS, MoveSet
+from solvers.kernels.layout import KINDS
+from solvers.kernels.losses import loss_at
+from solvers.response.options import MoveSet
 from solvers.scaled_game import ScaledGame
 from solvers.settings import Settings
 from solvers.solve import solve

@@ -1,0 +1,54 @@
+"""Compiles a kernel at its first call, keeps it on disk, and says why that call waits."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_SOURCES = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()[:8]
+
+
+class _Explainer(event.Listener):
+    """numba sends this event only when its cache has no answer."""
+
+    def __init__(self) -> None:
+        self.caches = True
+        self._explained = False
+
+    def on_start(self, compilation: event.Event) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__
+        if self._explained or not module.startswith(f"{__package__}."):
+            return
+        self._explained = True
+        later = "Later runs load it from a cache."
+        if not self.caches:
+            later = "To keep it for later runs, set NUMBA_CACHE_DIR to a writable folder."
+        logging.getLogger("counterplay").warning(
+            "Compiling the solver for this kind of game, which takes a few seconds. %s", later
+        )
+
+    def on_end(self, compilation: event.Event) -> None:
+        pass
+
+
+_explainer = _Explainer()
+event.register("numba:compile", _explainer)  # type: ignore[no-untyped-call]
+
+
+def compiled(function: Function) -> Function:
+    # The cache goes by a function's name, and would miss a change in a file that it calls into.
+    function.__qualname__ += f"_{_SOURCES}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # there is no folder for the cache
+        _explainer.caches = False
+        return cast(Function, numba.njit(**_OPTIONS)(function))
