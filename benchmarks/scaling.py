@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, NullFormatter
 
-from benchmarks.speed import peak_megabytes, solved
+from benchmarks.timing import peak_megabytes, solved
 from benchmarks.workloads import dense_table, game_spec, sparse_table
 
 FACTORS = np.array([0.3, 1, 3, 10])

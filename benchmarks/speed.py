@@ -2,32 +2,32 @@
 
     python -m benchmarks.speed [--data spambase.data] [WORK ...]
 
+`reach` also takes adult.csv, if that lies beside the Spambase file.
 Both sides get the same arrays and the same threads. Runs alternate, and the medians are compared.
 """
 
 import argparse
 import sys
-import time
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression, Ridge
 
 import counterplay
+from benchmarks.practical import practical, reach
+from benchmarks.timing import Row, peak_megabytes, race, solved
 from benchmarks.workloads import (
     ROW_WEIGHT,
     dense_table,
     game_spec,
     nashopt_solver,
     spambase_rows,
+    spambase_table,
     sparse_table,
 )
-from counterplay.paper.spambase import URL, fetch_spambase, read_spambase
 from tests.support.cluster import deployed
 
 TOLERANCE = 1e-9
@@ -35,43 +35,8 @@ TOLERANCE = 1e-9
 ALPHA, C = 1 / ROW_WEIGHT, ROW_WEIGHT / 2
 
 
-class Row(NamedTuple):
-    work: str
-    peer: str
-    ours: float
-    theirs: float
-    most: float | None  # the target for ours / theirs
-    remark: str = ""
-
-
-def race(ours: Callable, theirs: Callable, rounds: int, repeats: int = 1) -> tuple[float, float]:
-    """Median seconds, after one run each to warm up. Ours runs `repeats` times a round."""
-    times: tuple[list, list] = [], []
-    for _ in range(rounds + 1):
-        for spent, call in zip(times, (ours, theirs), strict=True):
-            for _ in range(repeats if call is ours else 1):
-                start = time.perf_counter()
-                call()
-                spent.append(time.perf_counter() - start)
-    return float(np.median(times[0][repeats:])), float(np.median(times[1][1:]))
-
-
-def solved(spec: dict) -> dict:
-    result = counterplay.solve(spec)
-    assert result["converged"], result["warnings"]
-    return result
-
-
-def peak_megabytes(call: Callable) -> float:
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
 def spambase(data: Path | None) -> Iterator[Row]:
-    X, y = spambase_rows(read_spambase(data) if data else fetch_spambase(URL))
+    X, y = spambase_rows(spambase_table(data))
     ours = partial(solved, game_spec(X, y))
     adam = partial(counterplay.solve, game_spec(X, y, solver={"method": "bayes_adam"}))
     work = "Spambase 500 x 57"
@@ -111,7 +76,7 @@ def tall(data: Path | None) -> Iterator[Row]:
         work = "1,000,000 x 100" + ", intercept and standardize" * full
         remark = f"extra memory {peak_megabytes(ours) * 1e6 / X.nbytes:.0%} of X"
         ridge = partial(Ridge(ALPHA, fit_intercept=full).fit, X, y)
-        yield Row(work, "Ridge", *race(ours, ridge, 5), 1, remark)
+        yield Row(work, "Ridge", *race(ours, ridge, 5), 0.7, remark)
         yield Row(work, "XᵀX alone", *race(ours, lambda: X.T @ X, 5), None)
 
 
@@ -119,7 +84,7 @@ def logistic(data: Path | None) -> Iterator[Row]:
     X, y = dense_table(100_000, 50)
     peer = LogisticRegression(C=C, solver="newton-cholesky", tol=TOLERANCE, fit_intercept=False)
     times = race(partial(solved, game_spec(X, y, "logistic")), partial(peer.fit, X, y), 5)
-    yield Row("100,000 x 50, logistic", "LogisticRegression", *times, 5)
+    yield Row("100,000 x 50, logistic", "LogisticRegression", *times, 3)
 
 
 def sparse(data: Path | None) -> Iterator[Row]:
@@ -171,10 +136,8 @@ def calibrate(data: Path | None) -> Iterator[Row]:
         yield Row(f"100,000 x 30, calibration from {kind}", "LogisticRegression", *times, 20)
 
 
-WORKS = {
-    work.__name__: work
-    for work in (spambase, nashopt, tall, logistic, sparse, wide, audit, calibrate)
-}
+_WORKS = reach, practical, spambase, nashopt, tall, logistic, sparse, wide, audit, calibrate
+WORKS = {work.__name__: work for work in _WORKS}
 
 
 def in_words(ratio: float) -> str:

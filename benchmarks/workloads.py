@@ -1,9 +1,12 @@
 """The tables and games that the speed and scaling benchmarks time."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
+
+from counterplay.paper.spambase import URL, fetch_spambase, read_spambase
 
 ROW_WEIGHT = 0.1
 
@@ -24,6 +27,10 @@ def game_spec(
         "adversary": {"target": 0, "prior": prior},
         **fields,
     }
+
+
+def spambase_table(path: Path | None) -> np.ndarray:
+    return read_spambase(path) if path else fetch_spambase(URL)
 
 
 def spambase_rows(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
