@@ -1,14 +1,20 @@
-"""One BLAS thread for small games, where waking more costs more than the products themselves."""
+"""Threads over rows, as many as BLAS has. Small games get one, as waking more costs too much."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from solvers.arrays import Matrix
+from solvers.clock import checkpoint
+
+_Part = TypeVar("_Part")
+_Result = TypeVar("_Result")
 
 _MOST_SMALL_CELLS = 200_000
 _lock = threading.Lock()
@@ -35,6 +41,23 @@ def fitting_threads(X: Matrix) -> Iterator[None]:
     finally:
         with _lock:
             _set_threads(_holders.pop())
+
+
+def over_rows(work: Callable[[_Part], _Result], parts: Sequence[_Part]) -> Iterator[_Result]:
+    """Each part's result, in order, so that no sum depends on the number of threads."""
+
+    def checked(part: _Part) -> _Result:
+        checkpoint()
+        return work(part)
+
+    threads = min(len(parts), max((each.num_threads for each in _libraries()), default=1))
+    if threads <= 1:
+        yield from map(checked, parts)
+        return
+    # The context holds the deadline and numpy's error state. No pool would survive a fork.
+    context = copy_context()
+    with ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(lambda part: context.copy().run(checked, part), parts)
 
 
 def _set_threads(counts: list[int]) -> None:

@@ -58,7 +58,7 @@ class GroupData:
 
 
 class SquaredData:
-    """The groups' sums, shared by the evaluators of every accuracy."""
+    """The groups' sums, which the evaluators of every accuracy share."""
 
     def __init__(self, scaled: ScaledGame, groups: Groups) -> None:
         self._scaled, self.of_row, self.first = scaled, groups.of_row, groups.first

@@ -1,7 +1,11 @@
+import threading
+
 import numpy as np
+import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from solvers.linalg.threads import fitting_threads
+from solvers.clock import OutOfTime, allowing
+from solvers.linalg.threads import fitting_threads, over_rows
 
 
 def blas_threads():
@@ -18,3 +22,16 @@ def test_overlapping_small_solves_leave_the_thread_count_as_it_was():
         second.__exit__(None, None, None)
         with fitting_threads(np.zeros((100_000, 20))):
             assert blas_threads() == {2}
+
+
+def test_parts_run_together_and_come_back_in_order_under_the_callers_settings():
+    both = threading.Barrier(2, timeout=60)
+
+    def work(part):
+        both.wait()
+        return part, np.geterr()["divide"]
+
+    with threadpool_limits(2, "blas"), np.errstate(divide="ignore"):
+        assert list(over_rows(work, range(6))) == [(part, "ignore") for part in range(6)]
+        with allowing(0), pytest.raises(OutOfTime):
+            list(over_rows(work, range(6)))
