@@ -5,6 +5,7 @@ probability. What the rows draw together, such as the atom of a finite prior, is
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -26,11 +27,19 @@ _MOST_CELLS = 1 << 19
 _LEAST_ROWS = 1 << 14
 
 
-def clean_auc(scores: Array, positive: Mask) -> float:
-    return _mixed_auc([(1.0, scores)], positive)
+def both_aucs(
+    scaled: ScaledGame, theta: Array, before: Array, own: Matrices | None
+) -> tuple[float, float]:
+    """On clean rows, and under attack. One sort of the rows serves both."""
+    ranked = _by_score(before, scaled.game.y > 0)
+    high, low = (before[rows] for rows in ranked)
+    clean = _half_wins(high, low, _tie(before)) / (2 * len(high) * len(low))
+    return clean, _attacked_auc(scaled, theta, before, ranked, own)
 
 
-def attacked_auc(scaled: ScaledGame, theta: Array, before: Array, own: Matrices | None) -> float:
+def _attacked_auc(
+    scaled: ScaledGame, theta: Array, before: Array, ranked: list[Indices], own: Matrices | None
+) -> float:
     game, distribution = scaled.game, scaled.distribution
     if own is not None:
         scores = (own.operator.scores(theta, matrix) for matrix in own.moved)
@@ -39,11 +48,12 @@ def attacked_auc(scaled: ScaledGame, theta: Array, before: Array, own: Matrices 
         return _expected_auc(scaled, nodes[: len(nodes) - len(honest)], honest)
 
     coupled = game.feasible_set.couples_rows
-    if not coupled and (rows := _representatives(scaled, before)) is not None:
+    if not coupled and (rows := _representatives(scaled, ranked)) is not None:
         scaled = ScaledGame.of_model(game.take(rows), scaled.model(theta))[0]
         distribution, before = scaled.distribution, before[rows]
+        ranked = _by_score(before, scaled.game.y > 0)
     if distribution.continuous:
-        c = _spread_quantiles(distribution, before, scaled.game.y > 0)
+        c = _spread_quantiles(distribution, ranked)
         mass = np.full(len(c), 1 / len(c))
     else:
         c, mass = Distribution(distribution.prior, distribution.weights).nodes()
@@ -69,8 +79,10 @@ def _expected_auc(
     """Each pair is a probability, and the scores of all rows at one node of the prior."""
     game, positive = scaled.game, scaled.game.y > 0
     if game.feasible_set.couples_rows:
-        parts = (attacking, honest)
-        return sum(mass * clean_auc(scores, positive) for part in parts for mass, scores in part)
+        return sum(
+            mass * _mixed_auc([(1.0, scores)], positive)
+            for mass, scores in chain(attacking, honest)
+        )
     if game.share == 0:
         return _mixed_auc(honest, positive)
     if scaled.distribution.continuous:
@@ -88,10 +100,13 @@ def _mixed_auc(nodes: list[tuple[float, Array]], positive: Mask) -> float:
         by_mass.setdefault(mass, []).append(scores)
     # Equally likely scores need no weights, and a plain sort is the faster.
     highs, lows = (
-        [(mass, np.sort(np.array(alike)[:, side], axis=None)) for mass, alike in by_mass.items()]
-        for side in (positive, ~positive)
+        [
+            (mass, np.sort(np.take(alike, side, axis=1), axis=None))
+            for mass, alike in by_mass.items()
+        ]
+        for side in (np.flatnonzero(positive), np.flatnonzero(~positive))
     )
-    tie = _TIE * float(np.abs(nodes[-1][1]).mean())
+    tie = _tie(nodes[-1][1])
     halves = sum(
         high_mass * low_mass * _half_wins(high, low, tie)
         for high_mass, high in highs
@@ -100,23 +115,31 @@ def _mixed_auc(nodes: list[tuple[float, Array]], positive: Mask) -> float:
     return min(float(halves / (2 * positive.sum() * (~positive).sum())), 1.0)
 
 
+def _tie(scores: Array) -> float:
+    return _TIE * float(np.abs(scores).mean())
+
+
 def _half_wins(high: Array, low: Array, tie: float) -> int:
     """Of two sorted arrays: 2 for each pair in the right order, and 1 for each tie."""
-    return int(low.searchsorted(high - tie).sum() + low.searchsorted(high + tie, "right").sum())
+    beaten = low.searchsorted(high - tie)
+    tied = low.take(beaten, mode="clip") <= high + tie
+    ties = low.searchsorted(high[tied] + tie, "right") - beaten[tied]
+    return int(2 * beaten.sum() + ties.sum())
 
 
-def _spread_quantiles(distribution: Distribution, scores: Array, positive: Mask) -> Array:
+def _spread_quantiles(distribution: Distribution, ranked: list[Indices]) -> Array:
     """(K, n) equally likely values of c, one in each of K ranges of the prior.
 
     Rows with neighbouring scores take different points of the ranges, so their errors cancel.
     """
-    prior, n = distribution.prior, len(scores)
+    prior, n = distribution.prior, sum(map(len, ranked))
     assert isinstance(prior, Continuous)
     count = min(-(-_LEAST_CELLS // n), _QUANTILES)
     points = _QUANTILES // count
     offsets = np.empty(n, np.intp)
-    for rows in _by_score(scores, positive):
-        offsets[rows] = (0.5 + _GOLDEN * np.arange(len(rows))) % 1 * points
+    for rows in ranked:
+        turns = 0.5 + _GOLDEN * np.arange(len(rows))
+        offsets[rows] = (turns - np.floor(turns)) * points
     places = points * np.arange(count)[:, None] + offsets
     levels = (np.arange(count * points) + 0.5) / (count * points)
     if prior.row_parameters():
@@ -124,19 +147,19 @@ def _spread_quantiles(distribution: Distribution, scores: Array, positive: Mask)
     return np.asarray(prior.lower_quantile(levels)[places] * distribution.weights)
 
 
-def _representatives(scaled: ScaledGame, scores: Array) -> Indices | None:
+def _representatives(scaled: ScaledGame, ranked: list[Indices]) -> Indices | None:
     """None where all the rows are affordable."""
     most = max(_MOST_CELLS // (scaled.distribution.prior.atom_count or 2) // 2, _LEAST_ROWS)
-    if len(scores) <= 2 * most:
+    if scaled.design.n <= 2 * most:
         return None
     kept = []
-    for rows in _by_score(scores, scaled.game.y > 0):
+    for rows in ranked:
         count = min(most, len(rows))
         kept.append(rows[((np.arange(count) + 0.5) * (len(rows) / count)).astype(np.intp)])
     return np.sort(np.concatenate(kept))
 
 
-def _by_score(scores: Array, positive: Mask) -> Iterator[Indices]:
+def _by_score(scores: Array, positive: Mask) -> list[Indices]:
     """The rows of each class, from the lowest score up."""
-    for rows in (np.flatnonzero(positive), np.flatnonzero(~positive)):
-        yield rows[np.argsort(scores[rows])]
+    classes = np.flatnonzero(positive), np.flatnonzero(~positive)
+    return [rows[np.argsort(scores[rows])] for rows in classes]

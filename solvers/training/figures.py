@@ -10,7 +10,7 @@ from solvers.method import Matrices
 from solvers.outcome import Classification, Figures, TrainingError
 from solvers.reduced.evaluator import AttackSummary
 from solvers.scaled_game import ScaledGame
-from solvers.training.auc import attacked_auc, clean_auc
+from solvers.training.auc import both_aucs
 
 
 class Attacked(NamedTuple):
@@ -47,12 +47,13 @@ def classification(
         before = summary.scores_before
         assert summary.chances is not None
         chances += [(before > 0).astype(float), summary.chances.clip(0, 1)]
-        auc += [clean_auc(before, positive), attacked_auc(scaled, theta, before, matrices)]
+        auc += both_aucs(scaled, theta, before, matrices)
     share = float(positive.mean())
+    positives, negatives = np.flatnonzero(positive), np.flatnonzero(~positive)
     return Classification(
         base_rate=min(share, 1 - share),
         positive_share=share,
         auc=Figures(*auc),
-        positive_error=Figures(*(float((1 - each[positive]).mean()) for each in chances)),
-        negative_error=Figures(*(float(each[~positive].mean()) for each in chances)),
+        positive_error=Figures(*(float((1 - each[positives]).mean()) for each in chances)),
+        negative_error=Figures(*(float(each[negatives].mean()) for each in chances)),
     )
