@@ -168,5 +168,6 @@ class SolveResult:
     details: dict[str, Any] = field(default_factory=dict)
     classification: Classification | None = None  # of a classifier, if it was asked for
     scores: tuple[Scores, ...] | None = None  # the model's and the ordinary fit's, likewise
+    extremes: tuple[Array, Array] | None = None  # of the columns, if a pass took them along
     strategy: Strategy | None = None
     diagnosis: Diagnosis | None = None

@@ -51,7 +51,12 @@ class ScaledGame:
         centered = game.intercept and (game.standardize or free)
         weights = _collapsed(game.learner_weights) if game.frequency_weights else 1.0
         design = Design(
-            game.X, game.intercept, centered=centered, scaled=game.standardize, counts=weights
+            game.X,
+            game.intercept,
+            centered=centered,
+            scaled=game.standardize,
+            counts=weights,
+            labels=(game.y, game.target),
         )
         return cls(game, design, seed, samples)
 
@@ -97,6 +102,12 @@ class ScaledGame:
     def score_size(self) -> float:
         """How large the labels and the targets are."""
         return float(max(np.abs(self.game.y).max(), np.abs(self.game.target).max())) or 1.0
+
+    def weighted_sums(self, values: Array) -> Array:
+        """Zᵀ (row_weights · values). For y and the target, it may take no pass over the rows."""
+        if isinstance(self.row_weights, np.ndarray):
+            return self.design.rmatvec(self.row_weights * values)
+        return self.row_weights * self.design.rmatvec(values)
 
     def rho(self, theta: Array) -> float:
         """ρ = θ·v: how far a unit of a moves a row's score."""

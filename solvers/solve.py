@@ -188,6 +188,7 @@ def _conclude(
         details=details,
         classification=classes,
         scores=tuple(scores_under_attack(scaled, each) for each in models) if by_class else None,
+        extremes=scaled.design.moments.extremes,
         strategy=None if own is None else strategy_of(*own),
     )
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from counterplay.tables.columns import Rows
 from solvers.arrays import Array, Indices, Matrix, chunks
+from solvers.linalg.columns import Extremes, dense_extremes
 
 _CACHED_CELLS = 65_536
 
@@ -106,28 +107,16 @@ def dense_column(X: Matrix, at: int) -> Array:
     return np.asarray(X[:, at] if isinstance(X, np.ndarray) else X[:, [at]].toarray()[:, 0])
 
 
-def extremes(X: Matrix) -> tuple[Array, Array]:
+def extremes(X: Matrix) -> Extremes:
     """The least and the greatest value of each column, from one pass over memory."""
+    if isinstance(X, np.ndarray):
+        return dense_extremes(X)
     rows, width = X.shape
     low, high = np.full(width, np.inf), np.full(width, -np.inf)
-    if not isinstance(X, np.ndarray):
-        has_zero = np.bincount(X.indices, minlength=width) < rows
-        low[has_zero] = high[has_zero] = 0
-        np.minimum.at(low, X.indices, X.data)
-        np.maximum.at(high, X.indices, X.data)
-        return low, high
-    if X.strides[0] < X.strides[1]:
-        for columns in chunks(width, rows, _CACHED_CELLS):
-            low[columns], high[columns] = X[:, columns].min(axis=0), X[:, columns].max(axis=0)
-        return low, high
-    # numpy is slow along short rows, so several are laid side by side.
-    abreast = max(1, 1024 // width)
-    step = abreast * max(1, _CACHED_CELLS // (abreast * width))
-    for start in range(0, rows, step):
-        block = X[start : start + step]
-        block = block.reshape(-1, abreast * width) if len(block) == step else block
-        np.minimum(low, block.min(axis=0).reshape(-1, width).min(axis=0), out=low)
-        np.maximum(high, block.max(axis=0).reshape(-1, width).max(axis=0), out=high)
+    has_zero = np.bincount(X.indices, minlength=width) < rows
+    low[has_zero] = high[has_zero] = 0
+    np.minimum.at(low, X.indices, X.data)
+    np.maximum.at(high, X.indices, X.data)
     return low, high
 
 

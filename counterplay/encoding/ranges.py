@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from counterplay.encoding import matrix
 from counterplay.tables.wording import MOST_LISTED, counted, listed, quoted
 from solvers.arrays import Array, Matrix
+from solvers.linalg.columns import Extremes
 from solvers.outcome import Notice
 
 _SAMPLE_ROWS, _SAMPLE_CELLS = 2_000, 500_000
@@ -28,10 +29,12 @@ class Ranges:
     margin: Array  # how far beyond the range an ordinary new value may lie
 
     @classmethod
-    def of(cls, X: Matrix, filled: NDArray[np.int64] | int = 0) -> "Ranges":
+    def of(
+        cls, X: Matrix, filled: NDArray[np.int64] | int = 0, extremes: Extremes | None = None
+    ) -> "Ranges":
         """`filled` counts the cells of each feature in which a mean stands for a gap."""
         rows, width = X.shape
-        low, high = matrix.extremes(X)
+        low, high = extremes or matrix.extremes(X)
         most = min(_SAMPLE_ROWS, max(200, _SAMPLE_CELLS // width))
         is_dense = isinstance(X, np.ndarray)
         sample = X[matrix.some_rows(rows, most)] if is_dense and rows > most else X

@@ -23,6 +23,7 @@ from counterplay.tables.matching import match_names, suggest
 from counterplay.tables.names import default_names, take_names
 from counterplay.tables.table import Table
 from solvers.arrays import Array, Indices, Matrix
+from solvers.linalg.columns import Extremes
 from solvers.outcome import Notice
 
 
@@ -51,6 +52,7 @@ def _named_columns(spec: Spec) -> dict[str, int | str]:
 class InlineSource:
     label_pointer = "/data/y"
     encoder = None
+    extremes: Extremes | None = None  # of the training rows, where a solve has found them
 
     def __init__(self, spec: Spec, rows: Indices | None) -> None:
         X, y = spec.data.X, spec.data.y
@@ -86,7 +88,7 @@ class InlineSource:
 
     @cached_property
     def ranges(self) -> Ranges:
-        return Ranges.of(self.training.X)
+        return Ranges.of(self.training.X, extremes=self.extremes)
 
     def pitfalls(self, y: Array) -> list[Notice]:
         encoder = Encoder.for_features(self.feature_names)
@@ -110,6 +112,7 @@ class InlineSource:
 
 class DatasetSource:
     label_pointer = "/data/label"
+    extremes: Extremes | None = None
 
     def __init__(self, spec: Spec, table: Table, rows: Indices | None) -> None:
         data, reserved = spec.data, _named_columns(spec)
@@ -150,7 +153,7 @@ class DatasetSource:
         sources = layout.schema.sources
         counts = gaps.count_gaps(table, sources, slice(None) if len(kept) == table.rows else kept)
         filled = np.repeat(counts, np.diff(layout.spans[sources])[:, 0])
-        return Ranges.of(self.training.X, filled)
+        return Ranges.of(self.training.X, filled, self.extremes)
 
     def pitfalls(self, y: Array) -> list[Notice]:
         rows = self.training

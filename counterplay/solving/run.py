@@ -41,6 +41,7 @@ def run_spec(
         settings = replace(settings, time_limit=min(time_limit, settings.time_limit or math.inf))
     try:
         outcome = solve(problem.game, settings, observer, by_class=True)
+        problem.source.extremes = outcome.extremes
         fitted = fitted_on(problem, outcome.model, outcome.strategy)
         cheating = describe_cheating(problem, outcome, fitted, table)
         result = _result(problem, outcome, cheating)

@@ -1,11 +1,13 @@
 """The matrix Z = [(X − center) / spread, 1] that the game is played on."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from solvers.arrays import Array, Indices, Matrix, PerRow, chunks
-from solvers.linalg.columns import BLOCK_CELLS, ColumnMoments, column_moments, weighted_moments
+from solvers.linalg.columns import ColumnMoments, column_moments, weighted_moments
+from solvers.linalg.passes import BLOCK_CELLS, blocks_of, column_products, in_parts, row_products
 
 # Up to this many cells Z is simply built. Beyond it, X is used in place.
 _COPY_LIMIT = 6_000_000
@@ -29,9 +31,13 @@ class Design:
         scaled: bool = False,
         units: tuple[Array, Array] | None = None,
         counts: PerRow = 1.0,
+        labels: Sequence[Array] = (),
     ) -> None:
-        """`units` gives center and spread; else they come from X, each row taken `counts` times."""
-        self.X = X
+        """`units` gives center and spread; else they come from X, each row taken `counts` times.
+
+        `labels` are arrays whose `rmatvec` will be wanted, which the first pass can take along.
+        """
+        self.X, self._labels = X, labels
         self.intercept = intercept
         self.n: int = X.shape[0]
         self.m: int = X.shape[1]
@@ -43,9 +49,8 @@ class Design:
         self.spread: Array = units[1] if units else np.ones(self.m)
         if centered or scaled:
             weighted = isinstance(counts, np.ndarray)
-            mean, variance, _ = (
-                weighted_moments(X, np.asarray(counts)) if weighted else self.moments
-            )
+            moments = weighted_moments(X, np.asarray(counts)) if weighted else self.moments
+            mean, variance = moments.mean, moments.variance
         if centered:
             self.center = mean
         if scaled:
@@ -53,12 +58,13 @@ class Design:
         self._factor = 1 / self.spread
         if centered:
             self._factor[variance == 0] = 0
+        self._factors = np.append(self._factor, [1.0] * intercept)
         self._plain = not (intercept or centered or scaled or units)
 
     @cached_property
     def moments(self) -> ColumnMoments:
         # On large data the same pass yields the Gram matrix.
-        return column_moments(self.X, scatter=self._large and self.direct)
+        return column_moments(self.X, self._large and self.direct, self._labels)
 
     @cached_property
     def _built(self) -> Array | None:
@@ -70,17 +76,23 @@ class Design:
         if self._plain:
             return part
         block = np.empty((len(part), self.p))
-        features = np.subtract(part, self.center, out=block[:, : self.m])
-        features *= self._factor
-        block[:, self.m :] = 1
+        for some in blocks_of(slice(0, len(part)), self.p):
+            self._convert(part[some], block[some])
         return block
+
+    def _convert(self, rows: Array, out: Array) -> Array:
+        np.subtract(rows, self.center, out=out[:, : self.m])
+        out[:, self.m :] = 1
+        # Whole rows are faster to multiply than all but their last cell.
+        out *= self._factors
+        return out
 
     def scores(self, theta: Array) -> Array:
         """Z θ, for θ of shape (p,) or (p, k)."""
         if self._built is not None:
             return self._built @ theta
         weights = (theta[: self.m].T * self._factor).T
-        scores: Array = self.X @ weights
+        scores: Array = self.X @ weights if self.sparse else row_products(self.X, weights)
         if not self._plain:
             scores += theta[self.m :].sum(axis=0) - self.center @ weights
         return scores
@@ -88,10 +100,15 @@ class Design:
     def rmatvec(self, values: Array) -> Array:
         """values · Z, for values of shape (n,) or (k, n)."""
         if self._built is not None:
-            return values @ self._built
-        sums: Array = (self.X.T @ values.T).T if self.sparse else values @ self.X
+            return column_products(values, self._built)
+        for at, label in enumerate(self._labels):
+            if values is label and self.direct and (crossed := self.moments.crossed) is not None:
+                sums = values.sum() * self._row(self.moments.mean)
+                sums[: self.m] += crossed[at] * self._factor
+                return np.asarray(sums)
+        sums = (self.X.T @ values.T).T if self.sparse else column_products(values, self.X)
         if self._plain:
-            return sums
+            return np.asarray(sums)
         total = values.sum(axis=-1, keepdims=True)
         features = (sums - total * self.center) * self._factor
         return np.concatenate([features, total], axis=-1) if self.intercept else features
@@ -102,22 +119,29 @@ class Design:
             return weights * self._unit_gram
         if self.sparse:
             return self._sparse_gram(weights)
-        gram = np.zeros((self.p, self.p))
-        roots = np.sqrt(weights) if weights.min() >= 0 else None
-        for rows in chunks(self.n, self.p, max(BLOCK_CELLS, 512 * self.p)):
-            block = self.block(rows) if self._built is None else self._built[rows]
-            if roots is None:
-                gram += (block.T * weights[rows]) @ block
-            else:
-                # A product of a matrix with itself takes half the work.
-                block = block * roots[rows, None]
+        Z = self.X if self._plain else self._built
+        # A product of a matrix with itself takes half the work, so rows go by the weights' roots.
+        roots, negative = np.sqrt(np.abs(weights))[:, None], weights < 0
+
+        def add_up(part: slice) -> Array:
+            blocks = blocks_of(part, self.p, 512)
+            gram = np.zeros((self.p, self.p))
+            buffer = np.empty((blocks[0].stop - part.start, self.p))
+            for rows in blocks:
+                block = buffer[: rows.stop - rows.start]
+                plain = self._convert(self.X[rows], block) if Z is None else Z[rows]
+                np.multiply(plain, roots[rows], out=block)
                 gram += block.T @ block
-        return gram
+                if len(against := block[negative[rows]]):
+                    gram -= 2 * (against.T @ against)
+            return gram
+
+        return np.asarray(sum(in_parts(add_up, self.n, self.p)))
 
     def column_squares(self, weights: PerRow) -> Array:
         """The diagonal of `gram`."""
         if not isinstance(weights, np.ndarray):
-            mean, variance, _ = self.moments
+            mean, variance = self.moments[:2]
             squares = (variance + (mean - self.center) ** 2) * self._factor**2
             return np.asarray(weights * self.n * np.append(squares, [1.0] * self.intercept))
         if self.sparse:
@@ -155,9 +179,9 @@ class Design:
 
     @cached_property
     def _unit_gram(self) -> Array:
-        if self._built is not None:
-            return self._built.T @ self._built
-        mean, _, scatter = self.moments
+        if (Z := self._built) is not None:
+            return np.asarray(sum(in_parts(lambda rows: Z[rows].T @ Z[rows], self.n, self.p)))
+        mean, _, scatter = self.moments[:3]
         if scatter is None:
             return self.gram(np.ones(self.n))
         return self._assemble(scatter, mean, self.n)
@@ -170,9 +194,12 @@ class Design:
         cross = np.outer(np.append(sums * self._factor, [0.0] * self.intercept), shift)
         return np.asarray(gram + cross + cross.T)
 
+    def _row(self, x: Array) -> Array:
+        return np.append((x - self.center) * self._factor, [1.0] * self.intercept)
+
     def _assemble(self, scatter: Array, origin: Array, total: float) -> Array:
         """The Gram matrix of rows with this scatter about `origin`, taken as their mean."""
-        row = np.append((origin - self.center) * self._factor, [1.0] * self.intercept)
+        row = self._row(origin)
         gram: Array = total * np.outer(row, row)
         gram[: self.m, : self.m] += scatter * np.outer(self._factor, self._factor)
         return gram

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -18,7 +18,7 @@ _Result = TypeVar("_Result")
 
 _MOST_SMALL_CELLS = 200_000
 _lock = threading.Lock()
-# One entry for each running small solve. The first holds the counts to restore.
+# One entry for each running small solve or pool. The first holds the counts to restore.
 _holders: list[list[int]] = []
 
 
@@ -27,12 +27,13 @@ def _libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
+def fitting_threads(X: Matrix) -> AbstractContextManager[None]:
+    return nullcontext() if X.shape[0] * X.shape[1] > _MOST_SMALL_CELLS else _one_thread()
+
+
 @contextmanager
-def fitting_threads(X: Matrix) -> Iterator[None]:
-    """The count belongs to the process, so it is restored when the last small solve ends."""
-    if X.shape[0] * X.shape[1] > _MOST_SMALL_CELLS:
-        yield
-        return
+def _one_thread() -> Iterator[None]:
+    """The count belongs to the process, so it is restored when the last holder ends."""
     with _lock:
         _holders.append([library.num_threads for library in _libraries()])
         _set_threads([1] * len(_libraries()))
@@ -56,7 +57,7 @@ def over_rows(work: Callable[[_Part], _Result], parts: Sequence[_Part]) -> Itera
         return
     # The context holds the deadline and numpy's error state. No pool would survive a fork.
     context = copy_context()
-    with ThreadPoolExecutor(threads) as pool:
+    with _one_thread(), ThreadPoolExecutor(threads) as pool:
         yield from pool.map(lambda part: context.copy().run(checked, part), parts)
 
 
