@@ -1,6 +1,8 @@
 """The fit without an adversary."""
 
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,10 +10,17 @@ from solvers.arrays import Array, weighted_sum
 from solvers.clock import OutOfTime
 from solvers.errors import SolverError, overflow
 from solvers.game.losses import LOGISTIC, SQUARED
+from solvers.linalg.design import Design
 from solvers.linalg.metric import DenseMetric
+from solvers.reduced.evaluator import Evaluation, Objective
 from solvers.reduced.fixed import unmoved_objective
 from solvers.scaled_game import ScaledGame
-from solvers.search.descent import descend
+from solvers.search.descent import descend, last
+
+# A first fit takes this many rows for each weight, if that is at most this share of the rows.
+_ROWS_FOR_A_WEIGHT, _LEAST_ROWS, _MOST_SHARE = 100, 4000, 0.2
+# A Hessian is kept for as long as each step with it leaves this share of the residual at most.
+_FAST_FALL = 0.03
 
 
 def ordinary_fit(scaled: ScaledGame, goal: float, label_sums: Array | None = None) -> Array:
@@ -21,21 +30,59 @@ def ordinary_fit(scaled: ScaledGame, goal: float, label_sums: Array | None = Non
     theta = np.zeros(scaled.design.p)
     if game.learner_loss is SQUARED and isinstance(metric, DenseMetric):
         if label_sums is None:
-            label_sums = scaled.design.rmatvec(scaled.row_weights * game.y)
+            label_sums = scaled.weighted_sums(game.y)
         theta = metric.solve(2 * label_sums)
         theta += metric.solve(2 * label_sums - metric.unfloored @ theta)
         if metric.independence > 1e-4 and scaled.weight_norm(theta) <= scaled.radius:
             return _without_rounding(scaled, _finite(theta))
         theta = scaled.project(theta)
     _require_both_labels(scaled)
-    point = objective(theta)
+    point = _start_from_sample(scaled, objective) or objective(theta)
     with suppress(OutOfTime):
-        for better in descend(objective, point, goal):
+        for better in _better_points(objective, point, goal):
             _require_overlap(scaled, better.theta, better.theta - point.theta)
             point = better
     if point.residual == np.inf:
         raise overflow()
     return _without_rounding(scaled, least_among_equals(scaled, point.theta, scaled.is_weight))
+
+
+def _start_from_sample(scaled: ScaledGame, objective: Objective) -> Evaluation | None:
+    """The fit to some of the rows, which saves the first few passes over all of them."""
+    game, design = scaled.game, scaled.design
+    count = max(_ROWS_FOR_A_WEIGHT * design.p, _LEAST_ROWS)
+    # Without a penalty, the sample may have no fit where the whole has one.
+    if game.learner_loss is SQUARED or not game.l2 or count > _MOST_SHARE * design.n:
+        return None
+    # Even steps could fall in with a pattern in the order of the rows.
+    rows = (np.arange(count) + np.random.default_rng(0).random(count)) * (design.n / count)
+    some = game.take(np.minimum(rows.astype(np.intp), design.n - 1))
+    some = replace(some, learner_weights=some.learner_weights * (design.n / count), constraint=None)
+    sample = ScaledGame(some, Design(some.X, game.intercept, units=(design.center, design.spread)))
+    on_sample, origin = unmoved_objective(sample), np.zeros(design.p)
+    with suppress(OutOfTime, SolverError):
+        start = on_sample(origin)
+        point = objective(last(descend(on_sample, start, 0.01, steps=12), start).theta)
+        cost_at_origin = weighted_sum(
+            scaled.row_weights, game.learner_loss.value(0 * game.y, game.y)
+        )
+        if point.cost < cost_at_origin:
+            return point
+    return None
+
+
+def _better_points(objective: Objective, point: Evaluation, goal: float) -> Iterator[Evaluation]:
+    """Newton's method, with fewer Hessians where one costs more than several gradients."""
+    design, kept = point.scaled.design, False
+    is_dear = design.direct and design.n * design.p**2 > 1e6
+    for better in descend(objective, point, goal):
+        kept = is_dear and better.residual < _FAST_FALL * point.residual
+        if kept:
+            better.linearization = point.linearization
+        point = better
+        yield point
+    if kept and point.residual > goal:
+        yield from descend(objective, objective(point.theta), goal)
 
 
 def fit_without_movable(scaled: ScaledGame) -> Array:
