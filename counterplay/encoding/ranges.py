@@ -126,7 +126,7 @@ def margins(sample: Matrix, low: Array, high: Array, rows: int) -> Array:
     with np.errstate(all="ignore"):
         mean, width = np.full(count, 1 / count) @ sample, high - low
         # 2 where the mean is in the middle. The nearer it is to one end, the longer the tail.
-        skew = np.nan_to_num(width / np.abs(np.minimum(mean - low, high - mean)))
+        skew = width / np.abs(np.minimum(mean - low, high - mean))
         # The range of a column that is mostly 0 rests on its few other values.
         telling = np.maximum(1, matrix.count_nonzero(sample) * rows / count)
-        return np.asarray(width * np.clip(skew, 2, _MOST_WIDTHS) * (1 + 30 / telling))
+        return np.asarray(width * np.fmin(np.fmax(skew, 2), _MOST_WIDTHS) * (1 + 30 / telling))

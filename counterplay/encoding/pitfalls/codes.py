@@ -7,7 +7,7 @@ import numpy as np
 from counterplay.encoding import matrix
 from counterplay.encoding.pitfalls.training import Training
 from counterplay.tables.wording import MOST_LISTED, counted, listed, number_text, quoted
-from solvers.arrays import Array, Indices
+from solvers.arrays import Array, Indices, Mask
 from solvers.outcome import Notice
 
 _REPEATS = [int(digit * length) for digit in "6789" for length in range(2, 13)]
@@ -16,7 +16,7 @@ _WITH_DECIMALS = [99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99, 99999.9, 99999.99
 _LARGEST_INTEGERS = [32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1]
 _SIZES = [*_REPEATS, *_NEARLY_NINES, *_WITH_DECIMALS, *_LARGEST_INTEGERS]
 _SMALL = [-1, -7, -8, -9]
-_CODES = np.array([*_SIZES, *np.negative(_SIZES), *_SMALL], dtype=np.float64)
+_CODES = np.sort(np.array([*_SIZES, *np.negative(_SIZES), *_SMALL], dtype=np.float64))
 _MOST_EXAMINED = 100
 _SAMPLE_ROWS = 20_000
 _FEWEST_OTHERS = 10
@@ -25,18 +25,18 @@ _FEWEST_OTHERS = 10
 def code_notices(training: Training) -> list[Notice]:
     ranges, names = training.ranges, training.names
     # A code lies beyond all real values, so only the ends of each range need a look.
-    at_an_end = np.isin(ranges.low, _CODES) | np.isin(ranges.high, _CODES)
+    at_an_end = _is_code(ranges.low) | _is_code(ranges.high)
     # Many tables are scaled to run from -1 to 1.
     scaled = (ranges.low == -1) & (ranges.high == 1)
     suspects = np.flatnonzero(at_an_end & ~ranges.two_valued & ~scaled)[:_MOST_EXAMINED]
     columns = (
-        (names[index], matrix.dense_column(training.X, feature))
-        for feature, index in zip(suspects, training.sources_of(suspects).tolist(), strict=True)
+        (names[training.source_of(feature)], matrix.dense_column(training.X, feature))
+        for feature in suspects.tolist()
     )
     found = {name: codes for name, values in columns if (codes := _codes_in(values))}
     label = training.encoder.label or "y"
     is_quantity = training.upper is None
-    if is_quantity and np.isin([training.y.min(), training.y.max()], _CODES).any():
+    if is_quantity and _is_code(np.array([training.y.min(), training.y.max()])).any():
         found |= {label: codes} if (codes := _codes_in(training.y)) else {}
     if not found:
         return []
@@ -50,6 +50,10 @@ def code_notices(training: Training) -> list[Notice]:
         f"missing value, but was used as a number. {_remedy(training, found)}"
     )
     return [Notice("missing_code", message)]
+
+
+def _is_code(values: Array) -> Mask:
+    return np.asarray(_CODES.take(_CODES.searchsorted(values), mode="clip") == values)
 
 
 def _remedy(training: Training, found: dict[str, dict[float, int]]) -> str:
@@ -77,7 +81,7 @@ def _codes_in(values: Array) -> dict[float, int]:
     sample = values[matrix.some_rows(len(values), _SAMPLE_ROWS)]
     ends = [values.min(), values.max()]
     distinct, counts = np.unique(np.append(sample, np.setdiff1d(ends, sample)), return_counts=True)
-    is_code = np.isin(distinct, _CODES)
+    is_code = _is_code(distinct)
     if is_code.all():
         return {}
     below, above = int(is_code.argmin()), int(is_code[::-1].argmin())

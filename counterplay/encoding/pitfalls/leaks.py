@@ -53,8 +53,8 @@ def _leaks(training: Training) -> Iterator[int]:
 
     by_number = _explains if upper is None else _separates
     block = X[sample] if is_sampled else X
-    suspects = _most_correlated(block, y[sample])
-    for feature, index in zip(suspects, training.sources_of(suspects).tolist(), strict=True):
+    for feature in _suspects(block, y[sample], upper is not None):
+        index = training.source_of(feature)
         if isinstance(layout.texts.get(index), Words):
             continue  # a telling word is what the model is after
         if by_number(matrix.dense_column(block, feature), y[sample]):
@@ -72,6 +72,22 @@ def _leaks(training: Training) -> Iterator[int]:
     for index in training.encoder.categories:
         if tells(index, sample) and (not is_sampled or tells(index, confirming())):
             yield index
+
+
+def _suspects(block: Matrix, y: Array, two_labels: bool) -> Indices:
+    if not (two_labels and isinstance(block, np.ndarray)):
+        return _most_correlated(block, y)
+    # Of two rows with different labels in the wrong order, any threshold gets one wrong.
+    uppers, lowers = np.flatnonzero(y), np.flatnonzero(y == 0)
+    rarer = min(len(uppers), len(lowers))
+    most_wrong = int(_MOST_WRONG * rarer)
+    pairs = min(rarer, 4 * most_wrong + 20)
+    first, second = block[uppers[:pairs]], block[lowers[:pairs]]
+    wrong = np.minimum((first <= second).sum(axis=0), (first >= second).sum(axis=0))
+    if wrong.min() > most_wrong:
+        return np.zeros(0, np.intp)
+    suspects = _most_correlated(block, y)
+    return np.asarray(suspects[wrong[suspects] <= most_wrong])
 
 
 def _most_correlated(block: Matrix, y: Array) -> Indices:

@@ -52,11 +52,14 @@ class Training:
     def names(self) -> Sequence[str]:
         return self.encoder.schema.names
 
-    def sources_of(self, features: Indices) -> Indices:
-        """The column that gives each feature."""
-        sources = self.encoder.schema.sources
-        starts = self.encoder.layout.spans[sources, 0]
-        return np.asarray(sources[np.searchsorted(starts, features, side="right") - 1])
+    def source_of(self, feature: int) -> int:
+        """The column that gives a feature."""
+        at = self._first_features.searchsorted(feature, side="right") - 1
+        return int(self.encoder.schema.sources[at])
+
+    @cached_property
+    def _first_features(self) -> Indices:
+        return np.asarray(self.encoder.layout.spans[self.encoder.schema.sources, 0])
 
 
 def ranks(values: Array) -> Array:

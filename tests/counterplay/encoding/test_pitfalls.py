@@ -64,6 +64,18 @@ def test_a_leak(make, leak):
     assert found(frame, drop=["after"]) == {}
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("wrong", "is_leak"), [(10, True), (11, False)])
+def test_a_leak_may_get_a_twentieth_wrong_wherever_those_rows_stand(sign, wrong, is_leak):
+    y = ROWS % 2
+    for first in (0, 400 - 2 * wrong):
+        telling = y.copy()
+        telling[first : first + 2 * wrong] = 0
+        data = {"X": np.column_stack([NOISE, sign * telling]), "y": y}
+        adversary = {"target": 0, "prior": {"type": "point", "value": 1}}
+        assert ("label_leak" in found_in({"data": data, "adversary": adversary})) == is_leak
+
+
 def test_a_strong_feature_is_no_leak():
     assert found(loans().assign(score=BAD * 2.5 + NOISE)) == {}
     assert found(prices().assign(last_year=lambda rows: rows.y + 300 * NOISE)) == {}
