@@ -1,6 +1,7 @@
 """From a game to a certified result."""
 
-from dataclasses import astuple, replace
+import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -144,7 +145,8 @@ def _conclude(
     mean_shift, typical_shift = attack.shift_moments()
     costs = certified.learner_cost, certified.summary.adversary_cost
     figures = [*costs, typical_shift.sum(), certificate.residual, certificate.learner_gap]
-    if not np.isfinite([*figures, certificate.integration_error, *astuple(error)[1:]]).all():
+    figures += [error.clean, error.attacked, error.ordinary_clean, error.ordinary_attacked]
+    if not all(map(math.isfinite, [*figures, certificate.integration_error])):
         raise overflow()
     classes = classification(scaled, *models) if by_class else None
 

@@ -3,7 +3,8 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from copy import copy
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -62,7 +63,7 @@ class Labels:
 
     def describe(self) -> dict[str, Any]:
         """As a result has them."""
-        return {name: value for name, value in asdict(self).items() if value not in ((), [])}
+        return {name: copy(value) for name, value in vars(self).items() if value not in ((), [])}
 
     def place_of(self, label: Label) -> int:
         """In `names`."""

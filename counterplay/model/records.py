@@ -1,5 +1,6 @@
 """Moved rows as a person would have filled them in."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -110,7 +111,7 @@ def plain(number: float) -> float | None:
     number = float(number)
     if number.is_integer() and abs(number) < 2**53:
         return int(number)
-    return None if np.isnan(number) else number
+    return None if math.isnan(number) else number
 
 
 def _moved_cell(group: FeatureGroup, cell: Any, unmoved: Array, moved: Array) -> Any:

@@ -17,7 +17,7 @@ from solvers.errors import SolverError
 from solvers.game.priors import Point
 from solvers.outcome import Scores, SolveResult
 
-_EXAMPLES, _CANDIDATES, _MOST_CHANGES = 3, 64, 12
+_EXAMPLES, _CANDIDATES, _MOST_RANKED, _MOST_CHANGES = 3, 64, 16_384, 12
 # A wider table's examples go by feature, which needs no pass over its columns.
 _MOST_COLUMNS = 5_000
 
@@ -28,7 +28,7 @@ def describe_cheating(
     game, labels = problem.game, problem.labels
     assert outcome.scores is not None
     ours, ordinary = outcome.scores
-    cheats = np.broadcast_to(np.greater(game.adversary_weights, 0), len(game.y))
+    cheats = np.full(len(game.y), game.adversary_weights > 0)
 
     def shift(scores: Scores) -> float:
         moved = _mean(np.abs(scores.after - scores.before), cheats)
@@ -68,7 +68,8 @@ def describe_cheating(
 
 
 def _mean(values: Array | Mask, rows: Mask) -> float:
-    return float((values * rows).sum() / max(np.count_nonzero(rows), 1))
+    total = np.count_nonzero(values * rows) if values.dtype == bool else values.dot(rows)
+    return float(total) / max(int(np.count_nonzero(rows)), 1)
 
 
 def _examples(
@@ -131,11 +132,12 @@ def _typical_moves(problem: Problem, outcome: SolveResult, rows: Indices) -> tup
     if not len(rows) or not game.share:
         return rows[:0], first[:0]
     if len(rows) > _CANDIDATES and labels is not None:
+        rows = _spread(rows, _MOST_RANKED)
         distances = np.abs(outcome.scores[0].before[rows] - labels.threshold)
         nearest = np.argpartition(distances, len(rows) // 4)[: max(len(rows) // 4, 1)]
         rows = rows[np.sort(nearest)]
     some = game.take(rows := _spread(rows, _CANDIDATES))
-    typical = np.minimum(some.prior.moments()[0], 1e100) * np.ones(len(rows))
+    typical = np.minimum(some.prior.moments()[0], 1e100)
     response = attack(replace(some, prior=Point(typical), share=1.0), outcome.model)
     before, after = response.scores_before, response.scores_after
     telling = after != before
@@ -152,11 +154,12 @@ def _spread(rows: Indices, most: int) -> Indices:
 
 
 def _changed_features(fitted: Fitted, unmoved: Array, moved: Array) -> tuple[Record, Record, int]:
-    changed = np.flatnonzero(moved != unmoved)
+    changed = (moved != unmoved).nonzero()[0]
     effects = np.abs((moved - unmoved) * fitted.model.weights)[changed]
-    shown = changed[np.argsort(-effects, kind="stable")[:_MOST_CHANGES]].tolist()
+    shown = changed[(-effects).argsort(kind="stable")[:_MOST_CHANGES]]
+    names = [fitted.feature_names[at] for at in shown.tolist()]
     before, after = (
-        {fitted.feature_names[at]: plain(row[at]) for at in shown} for row in (unmoved, moved)
+        dict(zip(names, map(plain, row[shown].tolist()), strict=True)) for row in (unmoved, moved)
     )
     return before, after, len(changed)
 

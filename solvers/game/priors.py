@@ -124,13 +124,24 @@ class Gamma(Continuous):
     def sample(self, rng: np.random.Generator, draws: int, rows: int) -> Array:
         return rng.gamma(self.shape, self.scale, (draws, rows))
 
+    @property
+    def _is_exponential(self) -> bool:
+        """Then closed forms serve, which are many times faster."""
+        return not isinstance(self.shape, np.ndarray) and self.shape == 1
+
     def lower_quantile(self, below: Array) -> Array:
+        if self._is_exponential:
+            return np.asarray(-special.log1p(-below) * self.scale)
         return np.asarray(special.gammaincinv(self.shape, below) * self.scale)
 
     def upper_quantile(self, above: Array) -> Array:
+        if self._is_exponential:
+            return np.asarray(special.xlogy(-self.scale, above))
         return np.asarray(special.gammainccinv(self.shape, above) * self.scale)
 
     def cdf(self, c: Array) -> Array:
+        if self._is_exponential:
+            return np.asarray(-np.expm1(-c / self.scale))
         return np.asarray(special.gammainc(self.shape, c / self.scale))
 
     def log_density(self, log_c: Array) -> Array:

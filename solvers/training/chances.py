@@ -6,12 +6,14 @@ from solvers.adversaries import adversary_of
 from solvers.arrays import Array, chunks
 from solvers.game.losses import LOSSES
 from solvers.game.priors import Continuous
+from solvers.linalg.passes import blocks_of, in_parts
 from solvers.outcome import Scores
 from solvers.response.reaction import c_for_amount
 from solvers.scaled_game import ScaledGame
 from solvers.training.figures import Attacked
 
 _HALVINGS = 30
+_ARRAYS = 4  # of one number for each row, in use at a time
 
 
 def scores_under_attack(scaled: ScaledGame, model: Attacked) -> Scores:
@@ -33,8 +35,10 @@ def chances_above(scaled: ScaledGame, model: Attacked, threshold: float) -> Arra
         for mass, matrix in zip(own.operator.probabilities, own.moved, strict=True):
             chances += mass * (own.operator.scores(theta, matrix) > threshold)
     elif distribution.continuous:
-        flips = distribution.chance_above(_crossings(scaled, theta, before, threshold))
-        chances = np.where(before > threshold, 1 - flips, flips)
+        # A score moves one way as c grows.
+        smooth = scaled.game.adversary in LOSSES and scaled.game.feasible_set.rank_one
+        flips = (_flips_along_v if smooth else _flips_by_halving)(scaled, theta, before, threshold)
+        chances = np.abs((before > threshold) - flips)
     else:
         c, masses = distribution.nodes()
         for atoms in chunks(len(c), len(before), 1 << 16):
@@ -43,15 +47,24 @@ def chances_above(scaled: ScaledGame, model: Attacked, threshold: float) -> Arra
     return chances.clip(0, 1)
 
 
-def _crossings(scaled: ScaledGame, theta: Array, before: Array, threshold: float) -> Array:
-    """The c beyond which each row is on the other side. A score moves one way as c grows."""
-    game, distribution = scaled.game, scaled.distribution
-    if game.adversary in LOSSES and game.feasible_set.rank_one:
-        rho = scaled.rho(theta)
-        amounts = (before - threshold) / np.float64(rho)
-        c = c_for_amount(game.adversary_loss, amounts, np.full(len(before), threshold), game.target)
-        return np.where(np.abs(amounts) * np.sqrt(rho) < game.feasible_set.row_budget, c, np.inf)
+def _flips_along_v(scaled: ScaledGame, theta: Array, before: Array, threshold: float) -> Array:
+    """Each row's chance of crossing, from the c that takes it just to the threshold."""
+    game, rho, flips = scaled.game, np.float64(scaled.rho(theta)), np.empty(len(before))
 
+    def fill(part: slice) -> None:
+        for rows in blocks_of(part, _ARRAYS):
+            amounts = (before[rows] - threshold) / rho
+            line = np.full(len(amounts), threshold)
+            c = c_for_amount(game.adversary_loss, amounts, line, game.target[rows])
+            c[~(np.abs(amounts) * np.sqrt(rho) < game.feasible_set.row_budget)] = np.inf
+            flips[rows] = scaled.distribution.take(rows).chance_above(c)
+
+    in_parts(fill, len(before), _ARRAYS)
+    return flips
+
+
+def _flips_by_halving(scaled: ScaledGame, theta: Array, before: Array, threshold: float) -> Array:
+    distribution = scaled.distribution
     assert isinstance(distribution.prior, Continuous)
     quantile = distribution.prior.lower_quantile
     low, high = np.zeros(len(before)), np.ones(len(before))
@@ -60,7 +73,8 @@ def _crossings(scaled: ScaledGame, theta: Array, before: Array, threshold: float
         after = before + _changes(scaled, theta, (quantile(middle) * distribution.weights)[None])[0]
         crossed = (after > threshold) != (before > threshold)
         low, high = np.where(crossed, low, middle), np.where(crossed, middle, high)
-    return np.where(high < 1, quantile(high) * distribution.weights, np.inf)
+    crossings = np.where(high < 1, quantile(high) * distribution.weights, np.inf)
+    return distribution.chance_above(crossings)
 
 
 def _changes(scaled: ScaledGame, theta: Array, c: Array) -> Array:

@@ -8,6 +8,7 @@ from solvers.game.priors import Finite, Gamma, Lognormal, Normal
 
 PAIRS = {
     "gamma": (Gamma(2.0, 0.5), stats.gamma(2, scale=0.5)),
+    "exponential": (Gamma(1.0, 3.0), stats.expon(scale=3)),
     "sharp gamma": (Gamma(0.05, 30.0), stats.gamma(0.05, scale=30)),
     "lognormal": (Lognormal(1.0, 2.0), stats.lognorm(2, scale=np.e)),
     "normal": (Normal(1.0, 2.0), stats.truncnorm(-0.5, np.inf, 1, 2)),
@@ -30,6 +31,13 @@ def test_moments_draws_and_tail(prior, reference):
     assert stats.kstest(draws.ravel(), reference.cdf).pvalue > 1e-3
     chance = Distribution(prior, np.array([2.0]), 0.5).chance_above(np.array([1.0]))
     np.testing.assert_allclose(chance, 0.5 * reference.sf(0.5), rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["gamma", "exponential"])
+def test_quantiles_keep_their_digits_in_both_tails(name):
+    (prior, reference), mass = PAIRS[name], np.array([0, 1e-17, 0.3, 1])
+    np.testing.assert_allclose(prior.lower_quantile(mass), reference.ppf(mass), rtol=1e-13)
+    np.testing.assert_allclose(prior.upper_quantile(mass), reference.isf(mass), rtol=1e-13)
 
 
 @each_prior
