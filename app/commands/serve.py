@@ -1,6 +1,7 @@
 """`counterplay serve`: the API, the console, and, without a broker, the workers."""
 
 import argparse
+import gc
 import math
 import signal
 import socket
@@ -83,6 +84,7 @@ def run(args: argparse.Namespace) -> int:
                 super().handle_exit(sig, frame)
 
         server = Server(config)
+        gc.freeze()  # a full collection would go through every import, and stall all requests
         # After a clean stop, uvicorn raises the signal again. That is no failure.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):

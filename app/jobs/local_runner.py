@@ -47,6 +47,6 @@ class LocalRunner:
     def _work(self) -> None:
         slot = Slot(self._queue, self._workspace, self._stopping)
         while not self._stopping.is_set():
-            if not slot.run_next() and not self._stopping.is_set():
+            if not slot.run_next(go_on=True) and not self._stopping.is_set():
                 self._bell.get()
         slot.close()

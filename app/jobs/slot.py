@@ -15,7 +15,7 @@ from app.jobs.understudy import Understudy
 from app.processes.child import TICK_SECONDS, Child, ChildDied
 from app.processes.workspace import Workspace
 from app.storage.parts import Part
-from app.storage.queue import Queue
+from app.storage.queue import Claimed, Queue
 from app.tasks.jobs import Output, run_job, warm_up_worker
 from counterplay.errors import CounterplayError, LimitExceeded, Unavailable
 
@@ -62,13 +62,18 @@ class Slot:
                 self._stopping.wait(_PAUSE_SECONDS)
         return None
 
-    def run_next(self) -> bool:
-        """Run the next waiting job. False when none could be started. Never raises."""
+    def run_next(self, go_on: bool = False) -> bool:
+        """Run the next waiting job. False when none could be started. Never raises.
+
+        With `go_on`, the transaction that stores a result also starts the job after it.
+        """
         try:
             if (child := self.prepare()) and (claimed := self._queue.claim()):
-                claim, spec, tables = claimed
-                with self._understudy.slot_is_busy(), closing(Lease(self._queue, claim)) as lease:
-                    self._run(child, lease, spec, tables)
+                with self._understudy.slot_is_busy():
+                    while claimed:
+                        claim, spec, tables = claimed
+                        with closing(Lease(self._queue, claim)) as lease:
+                            claimed = self._run(child, lease, spec, tables, go_on)
                 return True
         except Unavailable:
             self._stopping.wait(_PAUSE_SECONDS)
@@ -87,45 +92,55 @@ class Slot:
             self._child.kill()
             self._child = None
 
-    def _run(self, child: Child, lease: Lease, spec: Part | None, tables: dict[str, Part]) -> None:
+    def _run(
+        self, child: Child, lease: Lease, spec: Part | None, tables: dict[str, Part], go_on: bool
+    ) -> Claimed | None:
         queue, claim, began = self._queue, lease.claim, time.monotonic()
-        ids = claim.log_fields
+        ids, following = claim.log_fields, None
         logs.info("job started", kind=claim.kind, pid=child.pid, **ids)
         try:
             output = child.call(run_job, claim.kind, spec, tables, ids, tick=self._watch(lease))
-            self._store(lease, output)
+            following = self._store(lease, output, go_on and self._can_go_on(child))
         except _ClaimLost:
             logs.info("job stopped", **ids)
-            return
+            return None
         except _Stopping:
             self._record(queue.hand_back, claim, "shutdown")
-            return
+            return None
         except ChildDied as death:
             # A service manager signals all processes at once, so the child may hear it first.
             if self._stopping.wait(TICK_SECONDS):
                 self._record(queue.hand_back, claim, "shutdown")
             else:
                 self._record(queue.retry, claim, "worker_died", f"the worker ended with {death}")
-            return
+            return None
         except Unavailable as error:
             pause = self._workspace.settings.storage_retry_seconds
             self._record(queue.postpone, claim, error, pause)
-            return
+            return None
         except CounterplayError as error:
             self._record(queue.fail, claim, error)
         metrics.SOLVE_SECONDS.labels(claim.kind).observe(time.monotonic() - began)
+        return following
 
-    def _store(self, lease: Lease, output: Output) -> None:
+    def _can_go_on(self, child: Child) -> bool:
+        """Whether `prepare` would keep this child, which has just answered."""
+        return not (self._stopping.is_set() or self._understudy.is_ready or child.bloated)
+
+    def _store(self, lease: Lease, output: Output, claim_next: bool) -> Claimed | None:
         """Wait out an outage of the database. Raises if it takes small writes, but not this one."""
-        refusals = 0
+        ending, refusals = (lease.claim, output.parts, output.summary, output.points), 0
         while True:
             try:
                 # If the claim is lost by now, the sweep for orphans removes the output's blobs.
-                self._queue.succeed(lease.claim, output.parts, output.summary, output.points)
-                return
+                if claim_next:
+                    return self._queue.succeed_and_claim(*ending)
+                self._queue.succeed(*ending)
+                return None
             except Unavailable:
                 if refusals == _MOST_REFUSALS:
                     raise
+            claim_next = False  # the child may not outlast the wait
             self._stopping.wait(_PAUSE_SECONDS)
             self._check_stopping()
             try:

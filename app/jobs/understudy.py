@@ -50,8 +50,12 @@ class Understudy:
         finally:
             self._idle_since = time.monotonic()
 
+    @property
+    def is_ready(self) -> bool:
+        return not self._ready.empty()
+
     def take(self) -> Child | None:
-        return None if self._ready.empty() else self._ready.get()
+        return self._ready.get() if self.is_ready else None
 
     def _rehearse_when_idle(self) -> None:
         while not self._stopping.wait(_LOOK_SECONDS):

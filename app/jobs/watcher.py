@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from app.storage.job_store import JobAndResult
 from counterplay.errors import Unavailable
 
 _FIRST_POLL_SECONDS = 0.005
@@ -12,10 +13,16 @@ _LAST_POLL_SECONDS = 0.25
 _IDS_AT_ONCE = 5000
 
 
+class Ending(asyncio.Event):
+    """If a worker of this process ended the job, `outcome` spares the waiter reading it back."""
+
+    outcome: JobAndResult | None = None
+
+
 class Watcher:
     def __init__(self) -> None:
         self._loop = asyncio.get_running_loop()
-        self._waiting: dict[str, set[asyncio.Event]] = {}
+        self._waiting: dict[str, set[Ending]] = {}
         # A small job can end before the request that made it begins to wait.
         self._just_ended: deque[str] = deque(maxlen=256)
         self._interval = _FIRST_POLL_SECONDS
@@ -23,9 +30,9 @@ class Watcher:
         self.closing = False
 
     @contextmanager
-    def watch(self, id: str) -> Iterator[asyncio.Event]:
+    def watch(self, id: str) -> Iterator[Ending]:
         """An event that is set when the job ends or is deleted, or the server begins to stop."""
-        event = asyncio.Event()
+        event = Ending()
         if self.closing or id in self._just_ended:
             event.set()
         self._waiting.setdefault(id, set()).add(event)
@@ -37,10 +44,10 @@ class Watcher:
             if not self._waiting[id]:
                 del self._waiting[id]
 
-    def notify(self, id: str) -> None:
+    def notify(self, id: str, outcome: JobAndResult | None = None) -> None:
         """Safe from any thread."""
         with suppress(RuntimeError):  # the loop has closed
-            self._loop.call_soon_threadsafe(self._wake, id)
+            self._loop.call_soon_threadsafe(self._wake, id, outcome)
 
     def close(self) -> None:
         """Safe from a signal handler."""
@@ -66,9 +73,10 @@ class Watcher:
                     for id in set(batch) - await unfinished_among(batch):
                         self._wake(id)
 
-    def _wake(self, id: str) -> None:
+    def _wake(self, id: str, outcome: JobAndResult | None = None) -> None:
         self._just_ended.append(id)
         for event in self._waiting.get(id, ()):
+            event.outcome = outcome
             event.set()
 
 

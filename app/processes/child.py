@@ -7,6 +7,7 @@ import mmap
 import multiprocessing
 import os
 import pickle
+import select
 import signal
 import sys
 import threading
@@ -27,7 +28,9 @@ T = TypeVar("T")
 
 TICK_SECONDS = 0.2
 _MOST_IDLE_BYTES = 512 * 2**20
-_LEAST_GROWTH_SECONDS = 0.05  # filling that much takes longer, so small jobs go unmeasured
+# Filling that much takes longer, so after small tasks it is only measured now and then.
+_LEAST_GROWTH_SECONDS = 0.05
+_MEASURE_SECONDS = 1.0
 
 # Forked from a process that has only done the imports, a child starts in milliseconds and shares
 # their memory. Elsewhere than on Linux, system libraries do not survive a fork.
@@ -71,6 +74,15 @@ def _start(args: tuple[Any, ...]) -> Any:
     return start(multiprocessing.get_context("spawn"))
 
 
+def _poller(pipe: Any) -> Callable[[float], Any]:
+    """`pipe.poll`, which would set up a selector at every call."""
+    if sys.platform != "linux":
+        return cast(Callable[[float], Any], pipe.poll)
+    poller = select.poll()
+    poller.register(pipe, select.POLLIN)
+    return lambda seconds: poller.poll(1000 * seconds)
+
+
 class Child:
     """`memory_setting` is the one to name when a task runs out of memory."""
 
@@ -88,27 +100,27 @@ class Child:
                 (theirs, their_stderr, settings, workspace.installation, threads)
             )
         self.pid: int = self._process.pid
-        self._measured_at = time.monotonic()
+        self._has_spoken = _poller(self._pipe)
+        self._measure_at = time.monotonic() + _MEASURE_SECONDS
+        self._bloated = False
 
     @property
     def alive(self) -> bool:
         """For an idle child: it has nothing to say, so a readable pipe is one that has closed."""
         try:
-            return not self._pipe.poll()
+            return not (self._pipe.closed or self._has_spoken(0))
         except OSError:
             return False
 
     @property
     def bloated(self) -> bool:
         """Whether a large task has left it holding memory that a fresh child would give back."""
-        if time.monotonic() - self._measured_at < _LEAST_GROWTH_SECONDS:
-            return False
-        self._measured_at = time.monotonic()
-        try:
-            _, resident, shared, *_ = Path(f"/proc/{self.pid}/statm").read_text().split()
-        except OSError:
-            return False
-        return (int(resident) - int(shared)) * mmap.PAGESIZE > _MOST_IDLE_BYTES
+        if time.monotonic() >= self._measure_at:
+            self._measure_at = time.monotonic() + _MEASURE_SECONDS
+            with suppress(OSError):
+                _, resident, shared, *_ = Path(f"/proc/{self.pid}/statm").read_text().split()
+                self._bloated = (int(resident) - int(shared)) * mmap.PAGESIZE > _MOST_IDLE_BYTES
+        return self._bloated
 
     def call(self, task: Callable[..., T], *args: Any, tick: Callable[[Any], None]) -> T:
         """Run a task, and return or raise what it does.
@@ -116,6 +128,7 @@ class Child:
         `tick` gets each note of the task, or None after a short silence. If it raises, the child
         is killed.
         """
+        began = time.monotonic()
         try:
             kind, value = self._exchange((task, args), tick)
         except (EOFError, OSError):
@@ -126,6 +139,8 @@ class Child:
         except BaseException:
             self.kill()
             raise
+        if time.monotonic() - began > _LEAST_GROWTH_SECONDS:
+            self._measure_at = began
         self._native_output()
         if kind == "out of memory":
             self.kill()  # a library may be left half loaded, or a lock held
@@ -166,7 +181,7 @@ class Child:
     def _exchange(self, request: Any, tick: Callable[[Any], None]) -> tuple[str, Any]:
         self._pipe.send_bytes(pickle.dumps(request, pickle.HIGHEST_PROTOCOL))
         while True:
-            kind, value = self._pipe.recv() if self._pipe.poll(TICK_SECONDS) else ("note", None)
+            kind, value = self._pipe.recv() if self._has_spoken(TICK_SECONDS) else ("note", None)
             if kind != "note":
                 return kind, value
             tick(value)

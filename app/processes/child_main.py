@@ -1,5 +1,6 @@
 """The inside of a child process."""
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -46,6 +47,7 @@ def limit_memory(settings: Settings, name: str) -> None:
 def main(pipe: Any, stderr: Any, settings: Settings, installation: str, threads: int) -> None:
     global _pipe
     _pipe = pipe
+    gc.freeze()  # collecting would go through the template's objects, and so copy its memory
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     _divert_native_output(stderr)

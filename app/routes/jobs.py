@@ -16,7 +16,7 @@ from app.service import Service
 from app.settings import MAX_WAIT_SECONDS
 from app.storage.idempotency import Idempotency
 from app.storage.ids import is_id, new_id
-from app.storage.job_store import UNFINISHED, NoSuchJob
+from app.storage.job_store import UNFINISHED, JobAndResult, NoSuchJob
 from app.storage.parts import Part
 from app.tasks.kind import JobKind
 from app.tasks.kinds import KINDS
@@ -79,7 +79,8 @@ def _add_submit_route(kind: JobKind[Any]) -> None:
                     await wait_for(ended, wait)
                 # The job was stored, so an error now must not make the client think otherwise.
                 with suppress(Unavailable, NoSuchJob):
-                    job, result = await service.call(service.backend.jobs.get, owner, id)
+                    get = service.backend.jobs.get
+                    job, result = ended.outcome or await service.call(get, owner, id)
         response = await _job_response(service, job, result)
         response.headers["Location"] = f"{request.scope['root_path']}/v1/jobs/{job['id']}"
         if wait and job["status"] not in UNFINISHED:
@@ -153,9 +154,7 @@ def _preferred_wait(prefer: str | None) -> float:
     return min(float(found[1]), MAX_WAIT_SECONDS) if found else 0
 
 
-async def _wait_for_job(
-    service: Service, owner: str, id: str, seconds: float
-) -> tuple[dict[str, Any], Part | None]:
+async def _wait_for_job(service: Service, owner: str, id: str, seconds: float) -> JobAndResult:
     get = service.backend.jobs.get
     if seconds and is_id(id):
         with service.watcher.watch(id) as ended:
@@ -163,6 +162,8 @@ async def _wait_for_job(
             if job["status"] not in UNFINISHED:
                 return job, result
             await wait_for(ended, seconds)
+        if ended.outcome:  # the read above has shown that the job is this owner's
+            return ended.outcome
     return await service.call(get, owner, id)
 
 

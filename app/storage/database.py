@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import zlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,12 @@ _OUT_OF_REACH = "The server's database is full or out of reach. Try again later.
 _LEAST_SQLITE = (3, 35)  # for RETURNING
 # Setting auto_vacuum is a write, which would fail a reader on a full disk, or behind a writer.
 _NEW_FILE_PRAGMAS = ("page_size=16384", "auto_vacuum=FULL")
-_SQLITE_PRAGMAS = ("journal_mode=WAL", "journal_size_limit=67108864", "foreign_keys=ON")
+_SQLITE_PRAGMAS = (
+    "journal_mode=WAL",
+    "journal_size_limit=67108864",
+    "foreign_keys=ON",
+    "temp_store=MEMORY",  # or the undo log of each job's INSERT would spill into a new file
+)
 
 
 class now(FunctionElement[float]):
@@ -58,7 +63,10 @@ class Database:
         )
         self._breaker = Breaker(_OUT_OF_REACH)
         # SQLite makes a second writer sleep and try again. A lock hands over at once.
-        self._sqlite_writer = threading.Lock()
+        self._sqlite_turn = threading.Lock()
+        # One connection does all the writing, since a write empties the others' page caches.
+        self._sqlite_writer: sa.Connection | None = None
+        self._sqlite_flushes: bool | None = None
         # A file's connections never go stale, so they are spared the pool's checks and resets.
         self._sqlite_idle: list[sa.Connection] = []
 
@@ -108,6 +116,10 @@ class Database:
             connection.execute(sa.select(installation.c.id)).all()
 
     def close(self) -> None:
+        if self._sqlite_writer is not None and self._sqlite_turn.acquire(timeout=self._seconds):
+            self._sqlite_idle.append(self._sqlite_writer)
+            self._sqlite_writer = self._sqlite_flushes = None
+            self._sqlite_turn.release()
         while self._sqlite_idle:
             self._sqlite_idle.pop().close()
         self._engine.dispose()
@@ -128,20 +140,26 @@ class Database:
 
     @contextmanager
     def _sqlite_writing(self, flush: bool) -> Iterator[sa.Connection]:
-        if not self._sqlite_writer.acquire(timeout=self._seconds):
+        if not self._sqlite_turn.acquire(timeout=self._seconds):
             raise _outage(TimeoutError(f"another write has taken over {self._seconds:g} seconds"))
-        with ExitStack() as stack:
-            stack.callback(self._sqlite_writer.release)
-            connection = stack.enter_context(self._sqlite_reading())
-            run_on_sqlite(connection, f"PRAGMA synchronous={'FULL' if flush else 'NORMAL'}")
+        try:
+            connection = self._sqlite_writer = self._sqlite_writer or self._engine.connect()
+            if flush != self._sqlite_flushes:
+                run_on_sqlite(connection, f"PRAGMA synchronous={'FULL' if flush else 'NORMAL'}")
+                self._sqlite_flushes = flush
             run_on_sqlite(connection, "BEGIN IMMEDIATE")
             try:
                 yield connection
                 run_on_sqlite(connection, "COMMIT")
             except BaseException:
+                self._sqlite_flushes = None  # SQLAlchemy may open the connection anew
                 with suppress(exc.DBAPIError):  # some errors have rolled it back already
                     run_on_sqlite(connection, "ROLLBACK")
                 raise
+        except _OUTAGES as error:
+            raise _outage(error) from error
+        finally:
+            self._sqlite_turn.release()
 
     @contextmanager
     def _postgres_reading(self) -> Iterator[sa.Connection]:

@@ -1,7 +1,7 @@
 """Jobs as their owners see them: add, read, list, cancel, delete. Workers use `queue`."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import sqlalchemy as sa
 
@@ -20,9 +20,12 @@ from counterplay.errors import Conflict, NotFound, QueueFull
 
 UNFINISHED = ("queued", "running")
 
+# A job as it is shown, and its result if it has one.
+JobAndResult: TypeAlias = tuple[dict[str, Any], Part | None]
+
 _SHOWN = ("id", "kind", "status", "progress", "attempts", "summary", "error")
 _TIMES = ("created_at", "started_at", "finished_at")
-_COLUMNS = [jobs.c[name] for name in (*_SHOWN, *_TIMES, "dataset_id")]
+SHOWN_COLUMNS = [jobs.c[name] for name in (*_SHOWN, *_TIMES, "dataset_id")]
 _OWNED = jobs.c.owner == sa.bindparam("who")
 _MINE = sa.and_(jobs.c.id == sa.bindparam("job"), _OWNED)
 
@@ -30,15 +33,15 @@ _INSERT = Prepared(
     jobs.insert()
     .values(status="queued", progress=0.0, points=[], attempts=0, claim=0)
     .values(created_at=now(), due_at=0.0)
-    .returning(*_COLUMNS)
+    .returning(*SHOWN_COLUMNS)
 )
 _INSERT_FURTHER = Prepared(further_tables.insert())
 _COUNT_QUEUED = Prepared(sa.select(sa.func.count()).where(_OWNED, jobs.c.status == "queued"))
 _REPEATS = Repeats(jobs)
-_JOB = Prepared(sa.select(*_COLUMNS).where(_MINE))
-_WITH_POINTS = Prepared(sa.select(*_COLUMNS, jobs.c.claim, jobs.c.points).where(_MINE))
+_JOB = Prepared(sa.select(*SHOWN_COLUMNS).where(_MINE))
+_WITH_POINTS = Prepared(sa.select(*SHOWN_COLUMNS, jobs.c.claim, jobs.c.points).where(_MINE))
 _WITH_RESULT = Prepared(
-    sa.select(*_COLUMNS, parts.c.size, parts.c.data, parts.c.blob)
+    sa.select(*SHOWN_COLUMNS, parts.c.size, parts.c.data, parts.c.blob)
     .outerjoin(parts, sa.and_(parts.c.holder == jobs.c.id, parts.c.name == "result"))
     .where(_MINE)
 )
@@ -88,19 +91,18 @@ class JobStore:
         except sa.exc.IntegrityError:
             raise NoSuchDataset from None  # it was deleted after the request was checked
         metrics.SUBMITTED.labels(draft.kind).inc()
-        return _shown(row)
+        return shown(row)
 
-    def get(self, owner: str, id: str) -> tuple[dict[str, Any], Part | None]:
-        """The job, and its result if it has one."""
+    def get(self, owner: str, id: str) -> JobAndResult:
         with self._database.reading() as connection:
             row = _one(connection, _WITH_RESULT, owner, id)
-        return _shown(row), None if row.size is None else Part(row.size, row.data, row.blob)
+        return shown(row), None if row.size is None else Part(row.size, row.data, row.blob)
 
     def get_live(self, owner: str, id: str) -> tuple[dict[str, Any], int, list[list[Any]]]:
         """The job, the number of its latest start, and the trace points of that start."""
         with self._database.reading() as connection:
             row = _one(connection, _WITH_POINTS, owner, id)
-        return _shown(row), row.claim, row.points
+        return shown(row), row.claim, row.points
 
     def parts(self, owner: str, id: str, *names: str) -> tuple[str, list[Any]]:
         """The job's kind, and the parts named. "table" is its dataset's, None for inline data."""
@@ -118,12 +120,12 @@ class JobStore:
         self, owner: str, status: str | None, kind: str | None, cursor: str | None, limit: int
     ) -> dict[str, Any]:
         filters = {"owner": owner, "status": status, "kind": kind}
-        query = sa.select(*_COLUMNS).where(
+        query = sa.select(*SHOWN_COLUMNS).where(
             *(jobs.c[name] == value for name, value in filters.items() if value is not None)
         )
         with self._database.reading() as connection:
             rows, cursor = select_page(connection, query, cursor, limit)
-        return {"items": [_shown(row) for row in rows], "next_cursor": cursor}
+        return {"items": [shown(row) for row in rows], "next_cursor": cursor}
 
     def cancel(self, owner: str, id: str) -> None:
         """The slot that has the job notices, and kills its child. An ended job stays as it is."""
@@ -186,9 +188,10 @@ def _one(connection: sa.Connection, query: Prepared, owner: str, id: str) -> Any
     raise NoSuchJob
 
 
-def _shown(row: Any) -> dict[str, Any]:
+def shown(row: Any) -> dict[str, Any]:
     return {
         **{name: getattr(row, name) for name in _SHOWN},
+        "progress": float(row.progress),  # SQLite's RETURNING gives 1 for 1.0
         **{name: timestamp(getattr(row, name)) for name in _TIMES},
         "dataset": row.dataset_id,
     }

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import sqlalchemy as sa
 
 from app import logs, metrics
 from app.problems import describe_error
 from app.storage.database import Database, now
+from app.storage.job_store import SHOWN_COLUMNS, JobAndResult, shown
 from app.storage.parts import Part
 from app.storage.prepared import Prepared
 from app.storage.rows import insert_parts, select_part
@@ -45,7 +46,7 @@ _FURTHER_TABLES = Prepared(
 _HOLDS = Prepared(sa.select(jobs.c.id).where(_HELD))
 _UPDATE_HELD = jobs.update().where(_HELD).returning(jobs.c.id)
 _RENEW = Prepared(_UPDATE_HELD.values(due_at=_LEASE_END))
-_END = Prepared(_UPDATE_HELD.values(finished_at=now()))
+_END = Prepared(jobs.update().where(_HELD).values(finished_at=now()).returning(*SHOWN_COLUMNS))
 _REQUEUE = Prepared(
     _UPDATE_HELD.values(status="queued", progress=0.0, points=[], started_at=None).values(
         due_at=now() + sa.bindparam("delay", type_=sa.Double)
@@ -88,31 +89,23 @@ class Claim:
         return {"job_id": self.id, "request_id": self.request_id, "attempt": self.attempts}
 
 
+# A job that has been started, its spec, and its tables by field.
+Claimed: TypeAlias = tuple[Claim, Part | None, dict[str, Part]]
+
+
 class Queue:
     """A method that takes a claim does nothing, and returns False, once the claim is lost."""
 
     def __init__(self, database: Database, lease_seconds: float) -> None:
         self._database = database
         self.lease_seconds = lease_seconds
-        self.on_end: Callable[[str], None] = lambda _: None
+        self.on_end: Callable[[str, JobAndResult], None] = lambda *_: None
         self._served = ""  # the owner of the job that this process claimed last
 
-    def claim(self) -> tuple[Claim, Part | None, dict[str, Part]] | None:
-        """Start the job whose turn it is. Returns it with its spec, and its tables by field."""
+    def claim(self) -> Claimed | None:
+        """Start the job whose turn it is."""
         with self._database.writing(flush=False) as connection:
-            values = {"lease": self.lease_seconds, "served": self._served}
-            row = _CLAIMS[connection.dialect.name].first(connection, values)
-            if row is None:
-                return None
-            self._served = row.owner
-            spec = select_part(connection, row.id, "spec")
-            further = _FURTHER_TABLES.all(connection, {"job": row.id})
-            tables = {field: Part(*part) for field, *part in further}
-            if table := select_part(connection, row.dataset_id, "table"):
-                tables["data"] = table
-        if row.claim == 1:
-            metrics.WAIT_SECONDS.labels(row.kind).observe(row.started_at - row.created_at)
-        return Claim.of(row), spec, tables
+            return self._claim(connection)
 
     def holds(self, claim: Claim) -> bool:
         with self._database.reading() as connection:
@@ -130,11 +123,20 @@ class Queue:
         summary: dict[str, Any],
         points: list[list[Any]],
     ) -> bool:
-        values: dict[str, Any] = {"summary": claim.summary | summary, "points": points}
-        return self._end(claim, "succeeded", named, progress=1.0, error=None, **values)
+        return self._end(claim, _success(claim, summary, points), named)[0]
+
+    def succeed_and_claim(
+        self,
+        claim: Claim,
+        named: Mapping[str, Part],
+        summary: dict[str, Any],
+        points: list[list[Any]],
+    ) -> Claimed | None:
+        """`succeed` and then `claim`, for the price of one transaction."""
+        return self._end(claim, _success(claim, summary, points), named, claim_next=True)[1]
 
     def fail(self, claim: Claim, error: CounterplayError) -> bool:
-        return self._end(claim, "failed", {}, error=describe_error(error))
+        return self._end(claim, {"status": "failed", "error": describe_error(error)}, {})[0]
 
     def hand_back(self, claim: Claim, reason: str) -> bool:
         """Queue the job again without counting this start."""
@@ -208,13 +210,41 @@ class Queue:
         logs.warning("job requeued", reason=reason, **claim.log_fields)
         return True
 
-    def _end(self, claim: Claim, status: str, named: Mapping[str, Part], **values: Any) -> bool:
+    def _claim(self, connection: sa.Connection) -> Claimed | None:
+        values = {"lease": self.lease_seconds, "served": self._served}
+        row = _CLAIMS[connection.dialect.name].first(connection, values)
+        if row is None:
+            return None
+        self._served = row.owner
+        spec = select_part(connection, row.id, "spec")
+        further = _FURTHER_TABLES.all(connection, {"job": row.id})
+        tables = {field: Part(*part) for field, *part in further}
+        if table := select_part(connection, row.dataset_id, "table"):
+            tables["data"] = table
+        if row.claim == 1:
+            metrics.WAIT_SECONDS.labels(row.kind).observe(row.started_at - row.created_at)
+        return Claim.of(row), spec, tables
+
+    def _end(
+        self,
+        claim: Claim,
+        values: dict[str, Any],
+        named: Mapping[str, Part],
+        claim_next: bool = False,
+    ) -> tuple[bool, Claimed | None]:
+        """Whether the claim still held, and the next job if that was asked for."""
         with self._database.writing() as connection:
-            if not _END.first(connection, {**claim.guard, "status": status, **values}):
-                return False
-            insert_parts(connection, claim.id, named)
-        self.on_end(claim.id)
-        metrics.FINISHED.labels(claim.kind, status).inc()
-        code = (values["error"] or {}).get("code")
-        logs.info("job finished", status=status, code=code, **claim.log_fields)
-        return True
+            if row := _END.first(connection, claim.guard | values):
+                insert_parts(connection, claim.id, named)
+            following = self._claim(connection) if claim_next else None
+        if row:
+            metrics.FINISHED.labels(claim.kind, row.status).inc()
+            code = (row.error or {}).get("code")
+            logs.info("job finished", status=row.status, code=code, **claim.log_fields)
+            self.on_end(claim.id, (shown(row), named.get("result")))
+        return row is not None, following
+
+
+def _success(claim: Claim, summary: dict[str, Any], points: list[list[Any]]) -> dict[str, Any]:
+    values = {"summary": claim.summary | summary, "points": points}
+    return {"status": "succeeded", "progress": 1.0, "error": None, **values}

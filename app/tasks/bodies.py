@@ -29,8 +29,10 @@ def check_depth(text: bytes, limit: int) -> None:
     if b"\\" in text:
         text = re.sub(rb"\\.", b"", text, flags=re.DOTALL)
     brackets = re.sub(rb'"[^"]*"?', b"", text.translate(None, _NOT_STRUCTURE))
-    steps = np.frombuffer(brackets.translate(_STEPS), np.int8)
-    depth = 0
+    signs = brackets.translate(_STEPS)
+    if signs.count(b"\x01") - signs.count(b"\x01\xff") < limit:
+        return  # the innermost lists, such as rows, add one level in all
+    steps, depth = np.frombuffer(signs, np.int8), 0
     for start in range(0, len(steps), _WINDOW):
         depths = depth + np.cumsum(steps[start : start + _WINDOW], dtype=np.int64)
         if depths.max() > limit:

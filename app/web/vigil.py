@@ -34,7 +34,7 @@ class Vigil:
                 raise
             raise self._reason from None
         finally:
-            self._watching.cancel()
+            self._stop_watching()
 
     async def _receive_body(self) -> Message:
         message = await self._receive()
@@ -43,22 +43,32 @@ class Vigil:
         return message
 
     async def _send_answer(self, message: Message) -> None:
-        if self._watching and message["type"] == "http.response.start":
-            self._watching.cancel()
+        if message["type"] == "http.response.start":
+            self._stop_watching()
         await self._send(message)
 
     def _begin(self) -> None:
         self._watching = asyncio.create_task(self._watch())
+        self._service.overdue.add_done_callback(self._end_for_shutdown)
+
+    def _stop_watching(self) -> None:
+        if isinstance(self._watching, asyncio.Task):
+            self._service.overdue.remove_done_callback(self._end_for_shutdown)
+        if self._watching:
+            self._watching.cancel()
+            self._watching = None
+
+    def _end(self, reason: Exception) -> None:
+        if self._watching:
+            self._stop_watching()
+            self._reason = reason
+            self._work.reschedule(0)
+
+    def _end_for_shutdown(self, _: object) -> None:
+        self._end(Unavailable("The server is shutting down. Try again."))
 
     async def _watch(self) -> None:
-        caller = asyncio.create_task(self._follow_caller())
-        try:
-            await asyncio.wait((caller, self._service.overdue), return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            caller.cancel()
-        stopping = Unavailable("The server is shutting down. Try again.")
-        self._reason = caller.result() if caller.done() else stopping
-        self._work.reschedule(0)
+        self._end(await self._follow_caller())
 
     async def _follow_caller(self) -> Exception:
         await self._received.wait()

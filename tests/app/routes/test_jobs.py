@@ -41,6 +41,11 @@ def test_prefer_wait_gives_the_finished_job(server, prefer):
     assert reply.headers["preference-applied"].startswith("wait=")
 
 
+def test_a_job_that_is_handed_to_its_waiter_reads_the_same_later(server):
+    waited = server.client.post("/v1/solve", json=game(), headers={"Prefer": "wait=30"})
+    assert waited.content == server.client.get(waited.headers["location"]).content
+
+
 def test_waiting_ends_with_the_unfinished_job(server):
     reply = server.client.post("/v1/solve", json=endless_game(), headers={"Prefer": "wait=0.2"})
     id = reply.json()["id"]

@@ -121,6 +121,15 @@ def test_new_sqlite_connection_reads_without_writing(tmp_path):
                 pass
 
 
+def test_each_sqlite_transaction_is_flushed_or_not_as_it_asks(tmp_path):
+    full, normal, levels = 2, 1, []
+    with closing(Database(Settings(data_dir=tmp_path))) as database:
+        for flush in (False, True, True, False, False, True):
+            with database.writing(flush=flush) as writer:
+                levels.append(writer.exec_driver_sql("PRAGMA synchronous").scalar())
+    assert levels == [normal, full, full, normal, normal, full]
+
+
 def test_postgres_statements_have_a_deadline_unless_it_is_lifted(postgres):
     settings = Settings(database_url=postgres.new_database(), storage_timeout_seconds=1)
     with closing(Database(settings)) as database:

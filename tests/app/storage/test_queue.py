@@ -55,6 +55,23 @@ def test_each_job_is_claimed_once_and_oldest_first(backend):
     assert sorted(each[0].id for each in claims if each) == ids[1:]
 
 
+def test_success_and_the_next_start_are_committed_together(backend):
+    ids, queue, ended = [add(backend) for _ in range(3)], backend.queue, []
+    queue.on_end = lambda id, outcome: ended.append((id, outcome))
+    first = queue.claim()[0]
+    with pytest.raises(sa.exc.IntegrityError):
+        queue.succeed_and_claim(first, {"spec": PART}, {}, [])
+    assert [status(backend, id) for id in ids] == ["running", "queued", "queued"]
+
+    second = queue.succeed_and_claim(first, {"result": PART}, {"rows": 2}, [])[0]
+    assert [status(backend, id) for id in ids] == ["succeeded", "running", "queued"]
+    backend.jobs.cancel("me", second.id)
+    third = queue.succeed_and_claim(second, {"result": PART}, {}, [])[0]
+    assert backend.jobs.get("me", second.id)[1] is None
+    assert queue.succeed_and_claim(third, {"result": PART}, {}, []) is None
+    assert ended == [(id, backend.jobs.get("me", id)) for id in (ids[0], ids[2])]
+
+
 def test_worker_that_lost_its_lease_cannot_write(backend):
     id, queue = add(backend), backend.queue
     queue.lease_seconds = -1
