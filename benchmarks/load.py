@@ -86,13 +86,14 @@ def predictions(api) -> None:
         "model, a record with a category": post(named, {"records": [record]}),
         "model, a record with a gap": post(named, {"records": [record | {"debt": None}]}),
         "model, an unseen category": post(named, {"records": [record | {"housing": "tent"}]}),
+        "model, a number as text": post(named, {"records": [record | {"income": "$52.50"}]}),
     }
     print("One client's predictions")
     time_in_turns(api.port, requests)
-    unusual = post(named, {"records": [record | {"income": "$52.50"}]})
+    unusual = post(named, {"records": [record | {"income": "52,50 €"}]})
     time_in_turns(
         api.port,
-        {"/healthz": requests["/healthz"], "model, a number as text": unusual},
+        {"/healthz": requests["/healthz"], "model, a number with a decimal comma": unusual},
         200,
     )
 
@@ -133,11 +134,19 @@ def one_client(api, data: Path | None) -> None:
         print(f"  {name:30}{percentiles(times)}")
 
 
+def cpu_seconds(deployment) -> np.ndarray:
+    """So far: of the API process, of the deployment's other processes, and of this one."""
+    family = [each.cpu_times() for node in deployment.processes for each in node.family()]
+    api, *others = (t.user + t.system + t.children_user + t.children_system for t in family)
+    return np.array([api, sum(others), time.process_time()])
+
+
 def many_clients(deployment, jobs: int, clients: int, poll: bool) -> None:
     body, each = json.dumps(game(rows=50, features=5)).encode(), max(1, jobs // ROUNDS // clients)
     times: list[float] = []
     seconds = 0.0
     print(f"{clients} clients, 50 x 5 rows inline, {'long poll' if poll else 'Prefer: wait'}")
+    before = cpu_seconds(deployment)
     with ThreadPoolExecutor(clients) as threads:
         for _ in range(ROUNDS):
             began = time.perf_counter()
@@ -149,6 +158,8 @@ def many_clients(deployment, jobs: int, clients: int, poll: bool) -> None:
             memory = f"API {sizes[0] / 2**20:.1f} MiB, all processes {sum(sizes) / 2**20:.1f} MiB"
             print(f"  after {len(times):6} jobs: {memory}")
     print(f"  {len(times) / seconds:.0f} jobs a second, {percentiles(times)}")
+    spent = 1000 * (cpu_seconds(deployment) - before) / len(times)
+    print("  CPU for a job: API {:.1f} ms, workers {:.1f} ms, clients {:.1f} ms".format(*spent))
 
 
 def main() -> None:

@@ -16,6 +16,7 @@ from counterplay.encoding.gaps import filling_notice
 from counterplay.errors import InvalidInput
 from counterplay.model.fitted import Fitted
 from counterplay.model.predict import prediction
+from counterplay.model.quick_numerals import read_numerals
 from counterplay.model.quick_text import QuickText, Unusual
 from counterplay.tables import spelling
 from counterplay.tables.arrays import from_arrays
@@ -38,7 +39,7 @@ class QuickScorer:
         self._names = list(encoder.sources)
         self._known = frozenset(self._names)
         self._numbers = [at for at, index in enumerate(sources) if index not in layout.texts]
-        numbers = [sources[at] for at in self._numbers]
+        self._number_columns = numbers = [sources[at] for at in self._numbers]
         self._number_features = layout.spans[numbers, 0]
         self._codes = [
             (at, codes) for at, index in enumerate(numbers) if (codes := encoder.gap_codes(index))
@@ -155,8 +156,10 @@ class QuickScorer:
     def _fill_numbers(self, X: Array, rows: list[list[Any]]) -> list[tuple[int, int]]:
         cells = [[row[at] for at in self._numbers] for row in rows] if self._texts else rows
         kinds = set(map(type, chain.from_iterable(cells)))
-        if not kinds <= _NUMBERS_AND_GAPS:
+        if not kinds <= _NUMBERS_AND_GAPS | {str}:
             raise Unusual
+        if str in kinds:
+            cells = self._with_numerals_read(cells)
         gaps = [
             (number, at)
             for at, codes in self._codes
@@ -170,6 +173,13 @@ class QuickScorer:
             feature = self._number_features[at]
             X[number, feature] = self._encoder.means[feature]
         return [(number, self._numbers[at]) for number, at in gaps]
+
+    def _with_numerals_read(self, cells: list[list[Any]]) -> list[list[Any]]:
+        columns = [list(column) for column in zip(*cells, strict=True)]
+        for at, index in enumerate(self._number_columns):
+            if str in map(type, columns[at]):
+                columns[at] = read_numerals(self._encoder, index, columns[at])
+        return [list(row) for row in zip(*columns, strict=True)]
 
 
 class _Unnamed(LazyTexts):

@@ -30,6 +30,11 @@ ODD_CELLS = [
     ),
     *("$ -", "FREE  Pills!", "strasse", "100 €", " NA ", "own.", "unknown", [1], {"a": 1}),
 ]
+NUMERALS = [
+    *("52.50", "$52.50", "-$3", "€7.25", "£1", "0.125", "-0", "0", "2", "-999", "-999.0", "$-999"),
+    *("1.234", "$1.234", "1234.567", "007", "1e3", "5.", "9007199254740993", "٣", "5\n", "1,5"),
+    *("$1,052.50", "1,052", "1,052.500", "1,52.5", None, 1.234, 1e22, 3),
+]
 ODD_NAMES = ["id", "Income", " debt", "", "housing=own", "debt=(missing)", "outcome", "worth", "x1"]
 
 
@@ -79,6 +84,29 @@ def test_it_goes_by_the_options_that_the_training_table_was_read_with():
     model = counterplay.fit({"data": data, "adversary": {"target": 0, "prior": GAMMA}})
     rows = records_of(frame.assign(housing="own", plan="Gold plan", note="free pills"))
     assert count_agreements(model, rows, 200)[0] > 30
+
+
+@pytest.mark.parametrize(
+    ("written", "options"),
+    [("{:.2f}", {}), ("€{:.2f}", {"missing_values": ["2", "£1"]}), ("{:.0f},5", {"decimal": ","})],
+)
+def test_numbers_that_come_as_text_are_read_as_predict_reads_them(written, options):
+    frame = people().drop(columns=["worth", "note", "plan"])
+    frame["income"] = frame["income"].map(written.format)
+    data = {"dataset": counterplay.read_table(frame, **options), "label": "outcome"}
+    model = counterplay.fit({"data": data, "adversary": {"target": 0, "prior": GAMMA}})
+    scorer, rng, taken = QuickScorer(model._fitted), random.Random(0), set()
+    first = records_of(frame.drop(columns="outcome").dropna().assign(housing="own"))[0]
+    for _ in range(150):
+        rows = [first | {"income": rng.choice(NUMERALS)} for _ in range(rng.choice([1, 2]))]
+        if rng.random() < 0.3:
+            rows[0]["debt"] = rng.choice(NUMERALS)
+        given = rows if rng.random() < 0.6 else [list(row.values()) for row in rows]
+        if (answer := scorer.answer({"X": given})) is not None:
+            assert answer == model.predict(given), given
+            taken.update(row["income"] for row in rows)
+    assert {"52.50", "€7.25", "-999", "1,052.500"} <= taken
+    assert ("$52.50" in taken) == ("€" not in written)
 
 
 @pytest.mark.parametrize("kind", SPECS)
