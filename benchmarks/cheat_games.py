@@ -13,12 +13,11 @@ from solvers.game.moves import Moves
 from solvers.game.priors import Finite, Gamma, Lognormal, Normal, Point, Prior
 
 
-def cheat_game(seed: int, adversary: str, valid: bool = True) -> Game:
+def cheat_game(seed: int, adversary: str, valid: bool = True, rows: int = 0) -> Game:
     """Without `valid`, the moves are free, or held by a budget, a box or one-way columns."""
     rng = np.random.default_rng([seed, 2, adversary == "step", valid])
     n = int(rng.choice([1, 3, 10, 30, 80], p=[0.02, 0.08, 0.3, 0.45, 0.15]))
-    if not valid and seed % 20 == 19:
-        n = 400  # enough for expectations to be tabulated
+    n = rows or (400 if not valid and seed % 20 == 19 else n)
     X, signal, moves = _table(rng, n, valid)
     m = X.shape[1]
     loss = (LOGISTIC, SMOOTH_HINGE, SQUARED, SQUARED)[rng.integers(2 if adversary == "step" else 4)]

@@ -11,7 +11,7 @@ from solvers.adversaries.attacks import Attack, DenseAttack
 from solvers.arrays import Array
 from solvers.errors import InvalidGame
 from solvers.game.game import Game
-from solvers.game.groups import Groups, group_rows
+from solvers.reduced.alike import Alike
 from solvers.reduced.evaluator import AttackSummary, Evaluator
 from solvers.reduced.limited import Integrator, LimitedEvaluator
 from solvers.reduced.problem import ReducedProblem
@@ -20,7 +20,6 @@ from solvers.scaled_game import ScaledGame
 
 # Bounds and switches put corners in the cost, near which every digit takes many more steps.
 LIMITED_TOLERANCE = 1e-4
-_MOST_GROUPS = 8
 # Every row's options are looked at in full, so sparse data is worked through as if it were dense.
 _MOST_SPARSE_CELLS = 50_000_000
 
@@ -106,18 +105,23 @@ class CheatProblem(ReducedProblem):
     def move_set(self) -> MoveSet:
         return MoveSet(self.scaled)
 
+    @property
+    def as_drawn(self) -> ScaledGame:
+        """The game with the prior in the units that the free evaluator takes."""
+        return self.scaled
+
+    @property
+    def kinked(self) -> bool:
+        game = self.scaled.game
+        return game.feasible_set.row_budget < np.inf or bool(game.learner_loss.kinks)
+
     @cached_property
-    def table_groups(self) -> Groups | None:
-        """Rows that share a table against their score, where that saves work."""
-        game, distribution = self.scaled.game, self.scaled.distribution
-        loss = game.learner_loss
-        if distribution.node_count(1) < 8 or loss.kinks or not loss.margin:
-            return None
-        return group_rows([game.y, game.target, *distribution.row_parameters()], _MOST_GROUPS)
+    def alike(self) -> Alike | None:
+        return None if self.many_corners else Alike.of(self.as_drawn, self.kinked)
 
     @property
     def approximate(self) -> bool:
-        return super().approximate or (not self.many_corners and self.table_groups is not None)
+        return super().approximate or self.alike is not None
 
     def only_the_unwanted_cheat(self) -> bool:
         """Whether every move raises the learner's loss."""

@@ -1,6 +1,7 @@
 """The adversary to which each unit of score, up or down, is worth c. It uses no label."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -9,14 +10,13 @@ from solvers.adversaries.cheat import Cheat, CheatProblem
 from solvers.arrays import Array
 from solvers.errors import InvalidGame
 from solvers.game.cells import linear_cells
-from solvers.game.distribution import Distribution
 from solvers.game.game import Game
 from solvers.game.losses import SQUARED
-from solvers.game.priors import Finite
 from solvers.kernels import layout as columns
 from solvers.kernels.layout import PLAIN, Sums
-from solvers.reduced.evaluator import AttackSummary
+from solvers.reduced.evaluator import AttackSummary, Evaluator
 from solvers.reduced.limited import Integrator
+from solvers.reduced.moments import MomentData, MomentEvaluator
 from solvers.reduced.rank_one import RankOneEvaluator
 from solvers.response.options import Block, MoveSet, has_limits
 from solvers.response.reaction import Reaction
@@ -84,19 +84,20 @@ class LinearProblem(CheatProblem):
 
     @property
     def approximate(self) -> bool:
-        return self._blurred or (super().approximate and not self._by_moments)
+        return self._blurred or (not self._by_moments and super().approximate)
 
     @property
     def blur(self) -> float:
         return self._blur(self.level)
 
-    def free_evaluator(self, level: int, coarse: bool) -> "_FreeEvaluator":
-        scaled = self.scaled
+    def free_evaluator(self, level: int, coarse: bool) -> Evaluator:
         if self._by_moments:
-            return _FreeEvaluator(scaled.with_distribution(_two_points(scaled)), 0, False, None)
-        kinked = self.nonsmooth or bool(scaled.game.learner_loss.kinks)
-        groups = None if self.nonsmooth else self.table_groups
-        return _FreeEvaluator(scaled, level, kinked and not coarse, groups)
+            return MomentEvaluator(self._moments, coarse)
+        return _FreeEvaluator(self.scaled, level, coarse, self.kinked, self.alike)
+
+    @cached_property
+    def _moments(self) -> MomentData:
+        return MomentData(self.scaled)
 
     def integrator(self, level: int, blurred: bool = True) -> Integrator:
         from solvers.kernels.linear import paying_moves
@@ -164,10 +165,9 @@ class _FreeEvaluator(RankOneEvaluator):
         capped = None if most == np.inf else c / 2 > most
         return Reaction(start - amount * rho, amount, np.ones(()), zero, zero, zero, capped)
 
-    def _cuts(self, start: Array, rho: float, y: Array, target: Array) -> Array:
-        game = self._scaled.game
-        kinks = self._c_to(start, rho, np.outer(game.learner_loss.kinks, y), target)
-        return np.vstack([kinks, np.full(len(y), 2 * _largest_amount(game, rho))])
+    def _cuts(self, start: Array, rho: float, kinks: Array, target: Array) -> Array:
+        spent = np.full(len(start), 2 * _largest_amount(self._scaled.game, rho))
+        return np.vstack([self._c_to(start, rho, kinks, target), spent])
 
     def _c_to(self, start: Array, rho: float, scores: Array, target: Array) -> Array:
         amount = target * (scores - start) / rho
@@ -177,13 +177,6 @@ class _FreeEvaluator(RankOneEvaluator):
 
 def _largest_amount(game: Game, rho: float) -> float:
     return float(game.feasible_set.row_budget / np.sqrt(rho)) if rho > 0 else np.inf
-
-
-def _two_points(scaled: ScaledGame) -> Distribution:
-    """Squared losses see only the mean and the variance of c, which these two values have."""
-    mean, variance = scaled.distribution.moments()
-    atoms = np.array([mean - np.sqrt(variance), mean + np.sqrt(variance)])
-    return Distribution(Finite(atoms, np.full(2, 0.5)))
 
 
 def _with_chances(scaled: ScaledGame, summary: AttackSummary, flips_at: Array) -> AttackSummary:

@@ -16,7 +16,6 @@ from solvers.arrays import Array, Mask
 from solvers.errors import InvalidGame
 from solvers.game.cells import nodes_between
 from solvers.game.game import Game
-from solvers.game.groups import Groups
 from solvers.kernels.layout import EFFORT, MOST_SWITCH_SETS, THINNED, Sums
 from solvers.outcome import Notice
 from solvers.reduced.evaluator import AttackSummary, Evaluation, Goal
@@ -105,11 +104,12 @@ class StepProblem(CheatProblem):
         self._thinned = np.zeros(scaled.design.n, bool)  # copies of the problem share it
         self.convex = self.only_the_unwanted_cheat() or (self.c_is_known() and self.all_alike())
 
+    @property
+    def as_drawn(self) -> ScaledGame:
+        return self.scaled.with_distribution(self.draws)
+
     def free_evaluator(self, level: int, coarse: bool) -> "_FreeEvaluator":
-        capped = self._budget < np.inf
-        kinked = capped or bool(self.scaled.game.learner_loss.kinks)
-        groups = None if capped else self.table_groups
-        return _FreeEvaluator(self, level, kinked and not coarse, groups)
+        return _FreeEvaluator(self, level, coarse)
 
     def integrator(self, level: int) -> Integrator:
         from solvers.kernels.step import furthest_moves
@@ -214,8 +214,8 @@ class StepProblem(CheatProblem):
 class _FreeEvaluator(RankOneEvaluator):
     """The best score within reach is s ± √(cρ), as it is under a budget that always binds."""
 
-    def __init__(self, problem: StepProblem, level: int, split: bool, groups: Groups | None):
-        super().__init__(problem.scaled.with_distribution(problem.draws), level, split, groups)
+    def __init__(self, problem: StepProblem, level: int, coarse: bool) -> None:
+        super().__init__(problem.as_drawn, level, coarse, problem.kinked, problem.alike)
         self._problem = problem
 
     def at(self, theta: Array, goal: Goal, tau: float = 1.0) -> Evaluation:
@@ -254,7 +254,8 @@ class _FreeEvaluator(RankOneEvaluator):
         capped = np.full((), rho > 0)
         return Reaction(score, amount, np.ones(()), zero, zero, zero, capped)
 
-    def _cuts(self, start: Array, rho: float, y: Array, target: Array) -> Array:
-        kinks = np.outer(self._scaled.game.learner_loss.kinks, y)
-        reach = np.vstack([target * (kinks - start) / np.sqrt(rho), np.full(len(y), self._budget)])
+    def _cuts(self, start: Array, rho: float, kinks: Array, target: Array) -> Array:
+        reach = np.vstack(
+            [target * (kinks - start) / np.sqrt(rho), np.full(len(start), self._budget)]
+        )
         return np.where(reach > 0, self._problem.units.draw_for(reach**2), np.inf)

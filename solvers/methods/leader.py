@@ -1,37 +1,30 @@
 """The Stackelberg optimum: the learner commits to its weights, and the adversary answers them."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
-from solvers.adversaries import adversary_of
 from solvers.arrays import Array
-from solvers.method import Context, Method, Report, Step, Steps, Update, without_reports
-from solvers.methods import path
+from solvers.method import Context, Method, Report, Step, Steps, Update
+from solvers.methods.basins import search_basins
 from solvers.methods.capped import within_cap
 from solvers.methods.compressed import Estimate, Search, in_fewest_columns
 from solvers.methods.finishing import better, converge, descend_from, runs_off
 from solvers.methods.many_corners import search_many_corners
 from solvers.outcome import Notice
 from solvers.reduced.evaluator import Evaluation, Objective
+from solvers.reduced.moments import MomentEvaluator
 from solvers.reduced.squared import SquaredEvaluator
 from solvers.search.descent import descend, last
 from solvers.search.refine import refine
 from solvers.search.sphere import SphereSearch, proves_global
-from solvers.search.starts import scattered_starts
 
 _NO_MINIMUM = Notice(
     "no_minimum",
     "With l2 = 0 the learner's cost keeps falling as its weights grow, because the adversary's "
     "targets suit it better than any fit does. Set l2 above 0, or give the learner a ball.",
 )
-_USUAL_STARTS, _STARTS_ON_LARGE_DATA, _LARGE_CELLS = 8, 3, 1_000_000
-# Descents whose costs differ by more than this share ended in different basins.
-_OTHER_BASIN = 1e-4
-_SMALL_CELLS = 20_000  # up to here further starts are cheap
-_PATH_SHARE = 0.2  # of the work
 
 
 def _steps(context: Context) -> Steps:
@@ -104,63 +97,18 @@ def _search(context: Context) -> Search:
     if absent and scaled.game.feasible_set.norm_bound == np.inf:
         return Estimate(best.theta, "proved_global")  # the cost is convex
     if context.reduced.convex:
-        return Estimate(best.theta, "proved_global")  # any start leads to the optimum
+        # Any start leads to the optimum.
+        free = isinstance(evaluator, MomentEvaluator)  # it reads no rows
+        for point in descend_from(context, objective, best, 1e-11, steps=30 * free):
+            best = point
+            yield Step(best.theta, best.residual, 0.5)
+        return Estimate(best.theta, "proved_global")
     if isinstance(evaluator, SquaredEvaluator) and scaled.design.direct:
         found = yield from _search_spheres(context, evaluator, best)
         if found.optimality != "local" or found.unbounded:
             return found
         best = objective(found.theta)
-
-    # Starting from the Bayes-Nash answer too, the leader can only do better than it.
-    nash = context.ordinary
-    if "bayes_nash" in adversary_of(scaled.game).concepts:
-        for step in without_reports(path.approach(context)):
-            nash = step.theta
-            yield Step(best.theta, best.residual, _PATH_SHARE * (step.fraction or 0))
-    large = scaled.design.n * scaled.design.p > _LARGE_CELLS
-    count = context.settings.starts or (_STARTS_ON_LARGE_DATA if large else _USUAL_STARTS)
-    yield Report(details={"starts": count})
-    best, ends = yield from _try_starts(
-        context, list(islice(_starts(context, nash), count)), best, _PATH_SHARE
-    )
-    rival = None
-    if _worth_looking_wider(context, best.cost, ends):
-        extra = count if large else 2 * count
-        yield Report(details={"extra_starts": extra})
-        starts = scattered_starts(scaled, context.ordinary, context.settings.seed)
-        usual = best
-        best, _ = yield from _try_starts(context, list(islice(starts, extra)), best, 0.55)
-        best, rival = (best, usual.theta) if best.cost < usual.cost * (1 - 1e-8) else (usual, None)
-    yield Report(new_run=count > 1)
-    yield Step(best.theta, best.residual, 0.9)
-    return Estimate(best.theta, rival=rival)
-
-
-def _worth_looking_wider(context: Context, least: float, ends: list[float]) -> bool:
-    """The usual starts go by the ordinary fit: no guide if a blind model is nearly as good."""
-    scaled = context.scaled
-    theta = np.where(scaled.inverse_costs > 0, 0, context.ordinary)
-    blind = context.reduced.coarse.at(theta, "stackelberg").cost
-    if scaled.design.n * scaled.design.p > _SMALL_CELLS:
-        return least >= 0.99 * blind
-    return least >= 0.9 * blind or max(ends) > min(ends) * (1 + _OTHER_BASIN)
-
-
-def _try_starts(
-    context: Context, starts: list[Array], best: Evaluation, fraction: float
-) -> Generator[Update, None, tuple[Evaluation, list[float]]]:
-    """The best point so far, and the cost at which each descent ended."""
-    objective: Objective = partial(context.reduced.coarse.at, goal="stackelberg")
-    ends = []
-    for index, start in enumerate(starts):
-        yield Report(new_run=index > 0 or fraction > _PATH_SHARE)
-        point = objective(context.scaled.project(start))
-        best = better(best, point)
-        for point in descend_from(context, objective, point, 1e-5, steps=100):  # noqa: B020
-            best = better(best, point)
-            yield Step(best.theta, point.residual, fraction + 0.35 * index / len(starts))
-        ends.append(point.cost)
-    return best, ends
+    return (yield from search_basins(context, best))
 
 
 def _search_spheres(context: Context, evaluator: SquaredEvaluator, best: Evaluation) -> Search:
@@ -189,24 +137,6 @@ def _search_spheres(context: Context, evaluator: SquaredEvaluator, best: Evaluat
     if trusted and (search.keeps_to_ball or scaled.weight_norm(first.theta) < scaled.radius):
         return Estimate(best.theta, "global_search")
     return Estimate(best.theta)
-
-
-def _starts(context: Context, nash: Array) -> Iterator[Array]:
-    """Basins differ mostly in ρ, so the starts spread over the size of the movable weights."""
-    movable, rng = context.scaled.inverse_costs > 0, np.random.default_rng(context.settings.seed)
-    yield nash
-    yield np.zeros_like(nash)
-    yield context.ordinary
-    for factor in (4.0, 0.2, -1.0):
-        yield np.where(movable, factor * context.ordinary, context.ordinary)
-    while True:
-        noise = rng.standard_normal(len(nash)) * context.scaled.metric.scale
-        noise *= context.scaled.metric.norm(
-            context.ordinary * movable
-        ) / context.scaled.metric.norm(noise)
-        yield np.where(
-            movable, (context.ordinary + noise) * 10 ** rng.uniform(-1, 1.5), context.ordinary
-        )
 
 
 METHOD = Method(

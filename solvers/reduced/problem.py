@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.game.losses import SQUARED
 from solvers.outcome import Notice
 from solvers.reduced.cap import Surcharge, SurchargedEvaluator
 from solvers.reduced.evaluator import Evaluation, Evaluator, Goal, Objective
@@ -18,6 +19,7 @@ from solvers.scaled_game import ScaledGame
 
 FINEST_LEVEL = 8
 MOST_VISITS = 200
+_MANY_ROWS = 1000
 # The residual and the quadrature each get this share of the tolerance.
 SHARE_OF_TOLERANCE = 0.1
 
@@ -59,7 +61,9 @@ class ReducedProblem(ABC):
 
     def __init__(self, scaled: ScaledGame) -> None:
         self.scaled = scaled
-        self.level = scaled.distribution.first_level + 1
+        # The first level often does. Small games lose more by a round of refinement than by nodes.
+        small = scaled.design.n < _MANY_ROWS or scaled.game.learner_loss is SQUARED
+        self.level = scaled.distribution.first_level + small
         self._evaluators: dict[tuple[int, bool], Evaluator] = {}
         self._hurried = False
         self._last: dict[tuple[Goal, int], Evaluation] = {}

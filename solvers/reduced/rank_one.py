@@ -8,12 +8,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from solvers.arrays import Array, PerRow, chunks, weighted_sum
+from solvers.arrays import Array, chunks, weighted_sum
 from solvers.clock import checkpoint
-from solvers.game.distribution import Distribution
-from solvers.game.groups import Groups
-from solvers.game.losses import Loss
 from solvers.linalg.curvature import Curvature
+from solvers.reduced.alike import Accuracy, Alike, Rows
 from solvers.reduced.blocks import FixedRows
 from solvers.reduced.evaluator import (
     AttackSummary,
@@ -21,62 +19,36 @@ from solvers.reduced.evaluator import (
     Goal,
     Linearization,
     Objective,
-    slope_squares,
 )
-from solvers.reduced.table import ScoreGrid
-from solvers.response.reaction import Reaction, adversary_costs, c_for_amount, kink_scores, react
+from solvers.reduced.terms import Terms, leader_terms, nash_terms, refit_terms
+from solvers.response.reaction import Reaction, adversary_costs, c_for_amount, react
 from solvers.scaled_game import ScaledGame
 
-_MOST_KEPT_CELLS = 30_000_000
-
-
-class _Rows(NamedTuple):
-    """Some real rows, or the points of a table."""
-
-    where: slice
-    distribution: Distribution
-    y: Array
-    target: Array
+# The loss, the size of its slopes, g and h. The other terms only guide a step.
+_EXACT_TERMS = 4
 
 
 class _Response(NamedTuple):
-    rows: _Rows
+    rows: Rows
     c: Array
     mass: Array
     reaction: Reaction
-
-
-class _Terms(NamedTuple):
-    """The rows' terms in the cost and its derivatives: (K, r), or (n,) once averaged over c.
-
-    A suffix marks a derivative in s, ρ or log τ.
-    """
-
-    loss: Array
-    slope_squares: Array
-    g: Array
-    h: Array
-    g_s: Array
-    h_rho: Array
-    g_rho: Array
-    h_s: Array
-    # Only the path needs these.
-    g_tau: Array | None = None
-    h_tau: Array | None = None
 
 
 _Integrand: TypeAlias = Callable[[_Response], Sequence[Array]]
 
 
 class RankOneEvaluator:
-    def __init__(self, scaled: ScaledGame, level: int, split: bool, groups: Groups | None) -> None:
-        """`split` ends the quadrature's panels at kinks; `groups` allows tabulation."""
-        self._scaled, self._level, self._groups = scaled, level, groups
-        game = scaled.game
-        self._split = split and scaled.distribution.continuous
-        self._budget = game.feasible_set.row_budget
+    def __init__(
+        self, scaled: ScaledGame, level: int, coarse: bool, kinked: bool, alike: Alike | None
+    ) -> None:
+        """`alike` allows tabulation, which needs panels that end at kinks even of a coarse rule."""
+        self._scaled, self._alike = scaled, alike
+        self._split = kinked and scaled.distribution.continuous and not (coarse and alike is None)
+        self._level = level = level - (coarse and self._split)
+        self._accuracy = Accuracy.at(None if coarse else level - scaled.distribution.first_level)
+        self._budget = scaled.game.feasible_set.row_budget
         self._nodes = scaled.distribution.node_count(level) * (3 if self._split else 1)
-        self._parts: list[_Rows] = []
 
     def at(self, theta: Array, goal: Goal, tau: float = 1.0) -> Evaluation:
         scaled = self._scaled
@@ -85,43 +57,38 @@ class RankOneEvaluator:
         def integrand(part: _Response) -> list[Array]:
             moved, y = part.reaction, part.rows.y
             if goal == "refit":
-                return _means(part.mass, _refit_terms(loss, moved.score, moved.amount, y))
-            terms = _nash_terms if goal == "bayes_nash" else _leader_terms
+                return _means(part.mass, refit_terms(loss, moved.score, moved.amount, y))
+            terms = nash_terms if goal == "bayes_nash" else leader_terms
             return _means(part.mass, terms(loss, moved, y, rho))
 
-        means = self._expect(integrand, scaled.design.scores(theta), rho, tau)
+        means = self._expect(integrand, self._rows(scaled.design.scores(theta)), rho, tau)
         return self._assemble(
-            theta, scaled.inverse_costs * theta, _Terms(*means), follows=goal != "refit"
+            theta, scaled.inverse_costs * theta, Terms(*means), follows=goal != "refit"
         )
 
     def against_response_to(self, theta: Array) -> Objective:
-        scaled = self._scaled
-        v, scores = scaled.inverse_costs * theta, scaled.design.scores(theta)
-
-        def moves() -> Iterator[tuple[_Rows, Array, Array]]:
-            for part in self._responses(self._real_rows(), scores, scaled.rho(theta), 1.0):
-                yield part.rows, part.mass, part.reaction.amount
-
-        kept = list(moves()) if self._nodes * len(scores) <= _MOST_KEPT_CELLS else None
+        scaled, loss = self._scaled, self._scaled.game.learner_loss
+        v, rows = scaled.inverse_costs * theta, self._rows(scaled.design.scores(theta))
 
         def objective(other: Array) -> Evaluation:
-            start, along, loss = scaled.design.scores(other), v @ other, scaled.game.learner_loss
-            means = []
-            for rows, mass, a in kept or moves():
-                checkpoint()
-                moved = start[rows.where] - a * along
-                means.append(_means(mass, _refit_terms(loss, moved, a, rows.y)))
-            return self._assemble(other, v, _Terms(*np.hstack(means)), follows=False)
+            along, judged = float(v @ other), rows._replace(judged=scaled.design.scores(other))
+
+            def integrand(part: _Response) -> list[Array]:
+                a = part.reaction.amount
+                moved = part.rows.judged - a * along
+                return _means(part.mass, refit_terms(loss, moved, a, part.rows.y))
+
+            means = self._expect(integrand, judged, scaled.rho(theta), along=along)
+            return self._assemble(other, v, Terms(*means), follows=False)
 
         return objective
 
     def moved_rows(self, theta: Array) -> Iterator[FixedRows]:
         scaled = self._scaled
-        v, scores = scaled.inverse_costs * theta, scaled.design.scores(theta)
-        for rows, _, mass, moved in self._responses(
-            self._real_rows(), scores, scaled.rho(theta), 1.0
-        ):
-            yield FixedRows.along(scaled, rows.where, mass, moved.amount, v, moved.score)
+        v, rows = scaled.inverse_costs * theta, self._rows(scaled.design.scores(theta))
+        for part in self._parts(scaled.design.n):
+            _, _, mass, moved = self._respond(rows.take(part), scaled.rho(theta))
+            yield FixedRows.along(scaled, part, mass, moved.amount, v, moved.score)
 
     def summary(self, theta: Array) -> AttackSummary:
         scaled, game = self._scaled, self._scaled.game
@@ -138,7 +105,7 @@ class RankOneEvaluator:
             )
             return [amount, cost + rho * squares, error]
 
-        amounts, costs, errors = self._expect(integrand, scores, rho, 1.0)
+        amounts, costs, errors = self._expect(integrand, self._rows(scores), rho)
         chances = None
         if game.learner_loss.margin:
             crossing = self._crossings(scores, rho, np.zeros_like(scores), game.target)
@@ -156,9 +123,9 @@ class RankOneEvaluator:
             amount = np.broadcast_to(part.reaction.amount, part.reaction.score.shape)
             return _means(part.mass, [amount, amount**2])
 
-        return self._expect(integrand, scores, rho, 1.0)
+        return self._expect(integrand, self._rows(scores), rho)
 
-    def _assemble(self, theta: Array, v: Array, means: _Terms, follows: bool) -> Evaluation:
+    def _assemble(self, theta: Array, v: Array, means: Terms, follows: bool) -> Evaluation:
         scaled, design, weights = self._scaled, self._scaled.design, self._scaled.row_weights
         along_v = weighted_sum(weights, means.h)
 
@@ -177,53 +144,64 @@ class RankOneEvaluator:
         loss, squares = (weighted_sum(weights, each) for each in (means.loss, means.slope_squares))
         return Evaluation.penalised(scaled, theta, loss, gradient, squares, linearize)
 
-    def _expect(self, integrand: _Integrand, scores: Array, rho: float, tau: float) -> Array:
-        """(q, n): each row's expectations."""
-        groups, game = self._groups, self._scaled.game
-        if groups is not None and np.isfinite(scores.sum()):
-            grid = ScoreGrid(scores, self._level)
-            if 1.5 * len(grid.points) * len(groups.first) < len(scores):
-                like = np.repeat(groups.first, len(grid.points))
-                parts = self._divide(
-                    self._scaled.distribution.take(like), game.y[like], game.target[like]
-                )
-                responses = self._responses(
-                    parts, np.tile(grid.points, len(groups.first)), rho, tau
-                )
-                return grid.read(np.hstack([integrand(part) for part in responses]), groups.of_row)
-        responses = self._responses(self._real_rows(), scores, rho, tau)
-        return np.hstack([integrand(part) for part in responses])
+    def _rows(self, scores: Array) -> Rows:
+        scaled = self._scaled
+        return Rows(scaled.distribution, scaled.game.y, scaled.game.target, scores, scores)
 
-    def _real_rows(self) -> list[_Rows]:
-        if not self._parts:
-            self._parts = self._divide(
-                self._scaled.distribution, self._scaled.game.y, self._scaled.game.target
-            )
-        return self._parts
+    def _parts(self, count: int) -> list[slice]:
+        return chunks(count, self._nodes, 1 << 14)
 
-    def _divide(self, distribution: Distribution, y: Array, target: Array) -> list[_Rows]:
-        parts = chunks(len(y), self._nodes, 1 << 14)
-        return [_Rows(rows, distribution.take(rows), y[rows], target[rows]) for rows in parts]
+    def _expect(
+        self,
+        integrand: _Integrand,
+        rows: Rows,
+        rho: float,
+        tau: float = 1.0,
+        along: float | None = None,
+    ) -> Array:
+        """(q, n): each row's expectations. `along` is v times the θ that judges, if another."""
 
-    def _responses(
-        self, parts: list[_Rows], scores: Array, rho: float, tau: float
-    ) -> Iterator[_Response]:
-        for rows in parts:
-            checkpoint()
-            start = scores[rows.where]
-            cuts = self._cuts(start, rho, rows.y, rows.target) / tau if self._split else None
-            c, mass = rows.distribution.nodes(self._level, cuts)
-            c = c * tau
-            yield _Response(rows, c, mass, self._react(start, rho, c, rows.target))
+        def expect(some: Rows) -> Array:
+            parts = [some.take(part) for part in self._parts(len(some.y))]
+            return np.hstack([integrand(self._respond(part, rho, tau, along)) for part in parts])
+
+        if self._alike is None or not np.isfinite(rows.judged.sum() + rho):
+            return expect(rows)
+        return self._alike.expect(expect, rows, self._breaks(rho), self._accuracy, _EXACT_TERMS)
+
+    def _respond(
+        self, rows: Rows, rho: float, tau: float = 1.0, along: float | None = None
+    ) -> _Response:
+        checkpoint()
+        cuts = None
+        if self._split:
+            kinks = np.outer(self._scaled.game.learner_loss.kinks, rows.y)
+            if along is not None:
+                kinks = rows.scores + (kinks - rows.judged) * np.divide(rho, along)
+            cuts = self._cuts(rows.scores, rho, kinks, rows.target) / tau
+        c, mass = rows.distribution.nodes(self._level, cuts)
+        c = c * tau
+        return _Response(rows, c, mass, self._react(rows.scores, rho, c, rows.target))
+
+    def _breaks(self, rho: float) -> Array:
+        """Where an expectation is likely to have a kink. A table finds others, at a price."""
+        game = self._scaled.game
+        if not self._split:
+            return np.empty(0)
+        margins = np.array(game.learner_loss.kinks)
+        breaks = np.concatenate([margins, -margins, game.target[:1]])
+        far = self._budget * np.sqrt(rho)
+        return np.concatenate([breaks, breaks - far, breaks + far]) if far < np.inf else breaks
 
     def _react(self, start: Array, rho: float, c: Array, target: Array) -> Reaction:
         """An adversary without a smooth loss overrides this, `_cuts` and `summary`."""
         return react(self._scaled.game.adversary_loss, start, rho, c, target, self._budget)
 
-    def _cuts(self, start: Array, rho: float, y: Array, target: Array) -> Array:
-        """(B, r) values of c at which the integrands have kinks."""
+    def _cuts(self, start: Array, rho: float, kinks: Array, target: Array) -> Array:
+        """(B, r) values of c at which the integrands have kinks, given the learner's as scores."""
         game = self._scaled.game
-        cuts = self._crossings(start, rho, kink_scores(game, y, target), target)
+        kinks = np.vstack([kinks, np.outer(game.adversary_loss.kinks, target)])
+        cuts = self._crossings(start, rho, kinks, target)
         if self._budget == np.inf:
             return cuts
         sign = np.sign(game.adversary_loss.derivatives(start, target)[0])
@@ -242,64 +220,3 @@ def _means(mass: Array, terms: Sequence[Array | None]) -> list[Array]:
     if mass.shape[1] == 1:
         return [mass[:, 0] @ term for term in terms if term is not None]
     return [np.einsum("kn,kn->n", mass, term) for term in terms if term is not None]
-
-
-def _nash_terms(loss: Loss, moved: Reaction, y: PerRow, rho: float) -> _Terms:
-    u, a = moved.score, moved.amount
-    slope, curvature = loss.derivatives(u, y)
-    a_tau, a_rho = a * moved.score_s, -a * moved.amount_s
-    u_rho = -a_tau
-    if moved.capped is not None:
-        a_tau = np.where(moved.capped, 0, a_tau)
-        a_rho = np.where(moved.capped, -a / (2 * rho), a_rho)
-        u_rho = np.where(moved.capped, -a / 2, u_rho)
-    g_s, g_rho, g_tau = curvature * moved.score_s, curvature * u_rho, -rho * curvature * a_tau
-    return _Terms(
-        loss=loss.value(u, y),
-        slope_squares=slope_squares(loss, slope, curvature, y),
-        g=slope,
-        h=slope * a,
-        g_s=g_s,
-        h_rho=g_rho * a + slope * a_rho,
-        g_rho=g_rho,
-        h_s=g_s * a + slope * moved.amount_s,
-        g_tau=g_tau,
-        h_tau=g_tau * a + slope * a_tau,
-    )
-
-
-def _leader_terms(loss: Loss, moved: Reaction, y: PerRow, rho: float) -> _Terms:
-    u, a, u_s = moved.score, moved.amount, moved.score_s
-    slope, curvature = loss.derivatives(u, y)
-    u_rho = -a * u_s
-    u_s_rho = -(moved.amount_s * u_s + a * moved.score_ss)
-    u_rho_rho = a * (moved.amount_s * u_s - u_s_rho)
-    if moved.capped is not None:
-        u_rho = np.where(moved.capped, -a / 2, u_rho)
-        u_rho_rho = np.where(moved.capped, a / (4 * rho), u_rho_rho)
-    g_rho = curvature * u_s * u_rho + slope * u_s_rho
-    return _Terms(
-        loss=loss.value(u, y),
-        slope_squares=slope_squares(loss, slope, curvature, y) * u_s**2,
-        g=slope * u_s,
-        h=-2 * slope * u_rho,
-        g_s=curvature * u_s**2 + slope * moved.score_ss,
-        h_rho=-2 * (curvature * u_rho**2 + slope * u_rho_rho),
-        g_rho=g_rho,
-        h_s=-2 * g_rho,
-    )
-
-
-def _refit_terms(loss: Loss, u: Array, a: Array, y: PerRow) -> _Terms:
-    slope, curvature = loss.derivatives(u, y)
-    bent = curvature * a
-    return _Terms(
-        loss=loss.value(u, y),
-        slope_squares=slope_squares(loss, slope, curvature, y),
-        g=slope,
-        h=slope * a,
-        g_s=np.broadcast_to(curvature, u.shape),
-        h_rho=-bent * a / 2,
-        g_rho=-bent / 2,
-        h_s=bent,
-    )

@@ -2,8 +2,9 @@
 
 from functools import cached_property
 
-from solvers.game.groups import Groups, group_rows
+from solvers.game.groups import group_rows
 from solvers.game.losses import SQUARED
+from solvers.reduced.alike import Alike
 from solvers.reduced.dense import DenseEvaluator
 from solvers.reduced.evaluator import Evaluator
 from solvers.reduced.problem import ReducedProblem
@@ -41,7 +42,7 @@ class SmoothProblem(ReducedProblem):
 
     @property
     def approximate(self) -> bool:
-        return super().approximate or self._table_groups(coarse=False) is not None
+        return super().approximate or self._alike is not None
 
     def make_evaluator(self, level: int, coarse: bool) -> Evaluator:
         scaled = self.scaled
@@ -49,18 +50,9 @@ class SmoothProblem(ReducedProblem):
             return DenseEvaluator(scaled, dense_response(scaled, level, split=not coarse))
         if self.squared is not None:
             return SquaredEvaluator(scaled, self.squared, level, coarse)
-        return RankOneEvaluator(
-            scaled, level, not (coarse or self._smooth), self._table_groups(coarse)
-        )
-
-    def _table_groups(self, coarse: bool) -> Groups | None:
-        worthwhile = self._shortcuts and self.scaled.distribution.node_count(1) >= 8
-        usable = self._smooth or (coarse and not self.nonsmooth)
-        return self._alike if worthwhile and usable and self.squared is None else None
+        return RankOneEvaluator(scaled, level, coarse, not self._smooth, self._alike)
 
     @cached_property
-    def _alike(self) -> Groups | None:
-        game = self.scaled.game
-        return group_rows(
-            [game.y, game.target, *self.scaled.distribution.row_parameters()], _MOST_GROUPS
-        )
+    def _alike(self) -> Alike | None:
+        usable = self._shortcuts and self.scaled.game.feasible_set.rank_one
+        return Alike.of(self.scaled, not self._smooth) if usable and self.squared is None else None

@@ -1,39 +1,137 @@
-"""Smooth functions of the score, tabulated on a grid and read off for every row."""
+"""A costly function of a few numbers in each row, tabulated on boxes and read off for every row.
+
+A box holds rows that are alike but for those numbers, and a product of Chebyshev polynomials stands
+for the function on it. Where their last coefficients are not small, the box is cut in two. Rows too
+few to pay for a table are evaluated themselves, which is where cutting towards a kink ends.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache, reduce
+from itertools import product
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.sparse import csr_array
+from numpy.polynomial.chebyshev import chebpts2, chebvander
 
-from solvers.arrays import Array, Indices
+from solvers.arrays import Array, Indices, Mask, chunks
+from solvers.clock import checkpoint
 
-_STENCIL = np.arange(-3, 5)
-# Powers of the offset in a cell, times this, are the Lagrange weights of the stencil.
-_LAGRANGE = np.linalg.inv(np.vander(_STENCIL - 0.5, increasing=True))
+# From k rows and coordinates (A, j) that replace those of the last j, to the values (q, k).
+Function: TypeAlias = Callable[[Indices, Array], Array]
+
+QUADRATIC = 3  # the order of an axis along which the function is known to be one
+_ROWS_A_POINT = 2
+_SAMPLE = 48
+_ROUNDING = 4e-16
 
 
-class ScoreGrid:
-    """Even in asinh(s): fine where the losses bend, and short however far the outliers lie."""
+class Axis(NamedTuple):
+    values: Array  # (n,)
+    order: int  # the number of points
 
-    def __init__(self, scores: Array, level: int) -> None:
-        spacing = 0.2 / 2**level
-        self._position = np.arcsinh(scores) / spacing
-        self._first = int(np.floor(self._position.min())) + int(_STENCIL[0])
-        last = int(np.floor(self._position.max())) + int(_STENCIL[-1])
-        self.points: Array = np.sinh(spacing * np.arange(self._first, last + 1))
 
-    def read(self, table: Array, group: Indices | None) -> Array:
-        """Each row's values (q, n), from a table (q, G · points) that lists group after group."""
-        rows, width = len(self._position), len(_STENCIL)
-        cell = np.floor(self._position)
-        powers = np.empty((width, rows))
-        powers[0], powers[1] = 1, self._position - cell - 0.5
-        for k in range(2, width):
-            np.multiply(powers[k - 1], powers[1], out=powers[k])
-        column = (cell - self._first).astype(np.int32)
-        if group is not None:
-            column += group * len(self.points)
-        columns = (column[:, None] + _STENCIL.astype(np.int32)).ravel()
-        starts = np.arange(0, width * rows + 1, width, dtype=np.int32)
-        weights = csr_array(
-            ((powers.T @ _LAGRANGE).ravel(), columns, starts), (rows, table.shape[1])
-        )
-        return np.asarray(weights @ table.T).T
+class _Boxes(NamedTuple):
+    rows: Indices  # box after box
+    counts: Indices
+
+    @classmethod
+    def of(cls, rows: Indices, labels: Indices) -> "_Boxes":
+        # numpy sorts short integers in linear time.
+        labels = labels.astype(np.min_scalar_type(labels.max(initial=0)))
+        counts = np.bincount(labels)
+        return cls(rows[np.argsort(labels, kind="stable")], counts[counts > 0])
+
+    def only(self, kept: Mask) -> "_Boxes":
+        if kept.all():
+            return self
+        return _Boxes(self.rows[np.repeat(kept, self.counts)], self.counts[kept])
+
+    @property
+    def starts(self) -> Indices:
+        return np.cumsum(self.counts) - self.counts
+
+
+def tabulate(
+    function: Function, axes: Sequence[Axis], cells: Indices, tolerance: float, exact: int
+) -> Array:
+    """(q, n) values, of which the first `exact` are within `tolerance` of their typical size.
+
+    The first boxes are the rows of equal `cells`.
+    """
+    n, orders = len(cells), tuple(axis.order for axis in axes)
+    unit, to_coefficients, tails = _rule(orders)
+    boxes, size = _Boxes.of(np.arange(n), cells), unit.shape[1]
+    waiting = sample = np.arange(0, n, max(1, n // _SAMPLE))
+    result = allowed = np.empty(0)
+    while True:
+        pays = boxes.counts >= _ROWS_A_POINT * size
+        waiting, boxes = np.append(waiting, boxes.only(~pays).rows), boxes.only(pays)
+        values, starts = np.array([axis.values[boxes.rows] for axis in axes]), boxes.starts
+        low, high = (each.reduceat(values, starts, axis=1) for each in (np.minimum, np.maximum))
+        middle, half = (low + high) / 2, (high - low) / 2
+        points = middle[..., None] + half[..., None] * unit[:, None]
+        # A kink may lie just beyond a box's last row.
+        points = points.clip(low[..., None], high[..., None]).reshape(len(axes), -1)
+        found = function(np.append(waiting, np.repeat(boxes.rows[starts], size)), points)
+        if not result.size:
+            result = np.empty((n, len(found)))
+            typical = np.abs(found[:exact, : len(sample)]).mean(axis=1)
+            allowed = np.maximum(tolerance * typical, 1e-300)[:, None, None]
+        result[waiting] = found[:, : len(waiting)].T
+        table = found[:, len(waiting) :].reshape(len(found), -1, size)
+        coefficients = table @ to_coefficients
+        errors = (np.abs(coefficients[:exact]) @ tails / allowed).max(axis=0)
+        usable = (np.abs(table[:exact]) * _ROUNDING <= allowed).all(axis=(0, 2))
+        usable &= np.isfinite(table).all(axis=(0, 2))
+        good = usable & (errors.max(axis=1) <= 1)
+        values -= np.repeat(middle, boxes.counts, axis=1)
+        values *= np.repeat(1 / np.where(half > 0, half, 1), boxes.counts, axis=1)
+        if good.all():
+            _read(boxes, values, coefficients, orders, result)
+            return result.T
+        kept = np.repeat(good, boxes.counts)
+        _read(boxes.only(good), values[:, kept], coefficients[:, good], orders, result)
+        worst = errors.argmax(axis=1)
+        cut = usable & ~good & (half[worst, np.arange(len(worst))] > 1e-9)
+        waiting, boxes = boxes.only(~good & ~cut).rows, _halves(boxes, cut, worst, values)
+
+
+def _halves(boxes: _Boxes, cut: Mask, along: Indices, places: Array) -> _Boxes:
+    at = np.flatnonzero(np.repeat(cut, boxes.counts))
+    box = np.repeat(np.flatnonzero(cut), boxes.counts[cut])
+    return _Boxes.of(boxes.rows[at], 2 * box + (places[along[box], at] > 0))
+
+
+def _read(
+    boxes: _Boxes, places: Array, coefficients: Array, orders: tuple[int, ...], result: Array
+) -> None:
+    """Write the rows' values to `result` (n, q). `places` run from −1 to 1 in each box."""
+    edges, width = np.append(boxes.starts, len(boxes.rows)), len(coefficients)
+    coefficients = np.ascontiguousarray(coefficients.transpose(1, 2, 0))
+    # Each row's values as one item, which numpy scatters several times faster.
+    item = np.dtype((np.void, result.strides[0]))
+    for part in chunks(len(boxes.rows), coefficients.shape[1], 1 << 17):
+        checkpoint()
+        bases = map(chebvander, places[:, part], np.subtract(orders, 1))
+        basis = reduce(_products, (np.asarray(each, float).T for each in bases)).T
+        read, ends = np.empty((len(basis), width)), (edges - part.start).clip(0, len(basis))
+        for box in np.flatnonzero(np.diff(ends)):
+            rows = slice(ends[box], ends[box + 1])
+            np.matmul(basis[rows], coefficients[box], out=read[rows])
+        result.view(item)[:, 0][boxes.rows[part]] = read.view(item)[:, 0]
+
+
+def _products(left: Array, right: Array) -> Array:
+    return (left[:, None] * right).reshape(-1, right.shape[1])
+
+
+@cache
+def _rule(orders: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """The points (A, size) of a unit box, what turns values there into coefficients, and which of
+    those (size, A) are the last two of each axis."""
+    nodes = [chebpts2(order) for order in orders]
+    inverses = [np.linalg.inv(chebvander(each, len(each) - 1)).T for each in nodes]
+    degrees = np.array(list(product(*map(range, orders))))
+    last = (degrees >= np.subtract(orders, 2)) & np.not_equal(orders, QUADRATIC)
+    inverse = reduce(lambda left, right: np.kron(left, right), inverses)
+    return np.array(list(product(*nodes))).T, np.asarray(inverse, float), last.astype(float)

@@ -20,6 +20,9 @@ from solvers.search.refit import COLLINEAR, PARTED, refit_saving
 
 # A saving below this share of the cost is found to rounding by one Newton step.
 _TINY_SAVING = 1e-13
+# Above this one, the refit ends once Newton's method expects this share of it to be left. That
+# rest is added, and is itself good to a few percent.
+_LARGE_SAVING, _LAST_SHARE = 1e-5, 2e-5
 # Normal equations keep about six digits while the scaled Hessian's eigenvalues stay above this.
 _LEAST_EIGENVALUE = 1e-9
 # Iterative solves can overlook a direction that has kept less than this of its curvature.
@@ -146,20 +149,31 @@ def _descend(
 ) -> tuple[float, Evaluation]:
     """The saving that Newton's method finds, and the last point at which it looked."""
     scaled, rough = point.scaled, point.residual < 1e-7
-    step = newton_step(point, point.linearization.curvature, 0.05 if rough else 1e-6)
+    step, saving = _newton_saving(point, 0.05 if rough else 1e-6)
     quadratic = quadratic_objective(point)
-    saving = -float(step @ (point.gradient + point.linearization.curvature.dot(step) / 2))
     if rough and saving <= _TINY_SAVING * point.cost:
         return saving, point
     if scaled.game.learner_loss is SQUARED and not np.any(scaled.metric.ridge):
         return saving, quadratic(point.theta + step)
     objective = quadratic if scaled.game.learner_loss is SQUARED else make_objective()
-    start = best = objective(point.theta)
+    # A small saving needs both of its ends from one rule.
+    large = saving > _LARGE_SAVING * point.cost and objective is not quadratic
+    start = best = point if large else objective(point.theta)
     for lower in descend(objective, start, 1e-9):
         gain, best = best.cost - lower.cost, lower
         if gain <= _TINY_SAVING * start.cost:
             break
+        if large and scaled.design.direct:
+            left = _newton_saving(best, 1e-6)[1]
+            if 0 <= left <= _LAST_SHARE * (start.cost - best.cost):
+                return start.cost - best.cost + left, best
     return start.cost - best.cost, best
+
+
+def _newton_saving(point: Evaluation, tolerance: float) -> tuple[Array, float]:
+    curvature = point.linearization.curvature
+    step = newton_step(point, curvature, tolerance)
+    return step, -float(step @ (point.gradient + curvature.dot(step) / 2))
 
 
 def _overlooked(point: Evaluation, lowest: Evaluation) -> float:
