@@ -33,7 +33,7 @@ def column_moments(
     values = values if thorough else ()
 
     def add_up(part: slice) -> tuple[Array, Array, "_Range"]:
-        blocks = blocks_of(part, m, 512 if thorough else 1)
+        blocks = blocks_of(part, m, 768 if thorough else 1)
         size = blocks[0].stop - part.start
         buffer, factors = np.empty_like(X, shape=(size, m)), np.ones((1 + len(values), size))
         sums, products = np.zeros((len(factors), m)), np.zeros((m, m) if thorough else m)
