@@ -12,7 +12,9 @@ from solvers.game.priors import Finite, Gamma, Lognormal, Normal, Point, Prior
 _LOSSES = (SQUARED, SQUARED, LOGISTIC, SMOOTH_HINGE)
 
 
-def random_game(seed: int, constrained: bool = False, penalised: bool = False, rows: int = 0) -> Game:
+def random_game(
+    seed: int, constrained: bool = False, penalised: bool = False, rows: int = 0
+) -> Game:
     rng = np.random.default_rng(seed)
     n = int(rng.choice([1, 3, 10, 30, 80, 200], p=[0.03, 0.07, 0.2, 0.3, 0.25, 0.15]))
     n = rows or n

@@ -25,5 +25,11 @@ def chunks(count: int, cells_each: int, cells: int = 1 << 15) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+def weighted_dot(weights: PerRow, left: Array, right: Array) -> float:
+    if isinstance(weights, np.ndarray):
+        return float((weights * left).dot(right))
+    return float(weights * left.dot(right))
+
+
 def weighted_sum(weights: PerRow, values: Array) -> float:
     return float(weights @ values if isinstance(weights, np.ndarray) else weights * values.sum())

@@ -56,7 +56,7 @@ class ScaledGame:
             centered=centered,
             scaled=game.standardize,
             counts=weights,
-            labels=(game.y, game.target),
+            labels=(game.y, game.target, game.target_less_y),
         )
         return cls(game, design, seed, samples)
 
@@ -103,15 +103,9 @@ class ScaledGame:
         """How large the labels and the targets are."""
         return float(max(np.abs(self.game.y).max(), np.abs(self.game.target).max())) or 1.0
 
-    def weighted_sums(self, values: Array) -> Array:
-        """Zᵀ (row_weights · values). For y and the target, it may take no pass over the rows."""
-        if isinstance(self.row_weights, np.ndarray):
-            return self.design.rmatvec(self.row_weights * values)
-        return self.row_weights * self.design.rmatvec(values)
-
     def rho(self, theta: Array) -> float:
         """ρ = θ·v: how far a unit of a moves a row's score."""
-        return float(theta @ (self.inverse_costs * theta))
+        return float(theta.dot(self.inverse_costs * theta))
 
     def weight_norm(self, theta: Array) -> float:
         return float(np.linalg.norm(theta[: self.design.m]))

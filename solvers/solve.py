@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -97,7 +99,7 @@ def prepare(game: Game, settings: Settings, method: Method) -> Context:
         ScaledGame.for_solving(game, settings.seed, settings.samples, method.keep_origin)
     )
     scaled, sums = reduced.scaled, reduced.squared
-    label_sums = None if sums is None else np.sum([group.Zy for group in sums.groups], axis=0)
+    label_sums = None if sums is None else reduce(add, [group.Zy for group in sums.groups])
     # Where the fit is only the start of a search and a yardstick, matrix-free steps stop early.
     prior_scale = adversary_of(game).prior_scales.get(game.prior_units)
     rough = not (scaled.design.direct or prior_scale or method.concept is None)

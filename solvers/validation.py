@@ -57,7 +57,7 @@ def check_constraint(game: Game) -> None:
                 f"more than the {_MOST_SPARSE_CELLS:,} allowed for sparse data. Use a budget, "
                 "which keeps the data sparse, or fewer features.",
             )
-    if constraint.bounds_cells:
+    if game.constraint is not None and constraint.bounds_cells:
         _check_box(
             game.X, *(np.broadcast_to(bound, game.X.shape[1]) for bound in constraint.bounds)
         )

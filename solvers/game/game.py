@@ -1,6 +1,7 @@
 """A Bayesian regression game, in the user's units."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from solvers.arrays import Array, Indices, Matrix, PerRow, take_rows
 from solvers.game.constraints import UNCONSTRAINED, Constraint
@@ -48,6 +49,10 @@ class Game:
     def feasible_set(self) -> Constraint:
         """The adversary's constraint, which allows every move if it has none."""
         return self.constraint or UNCONSTRAINED
+
+    @cached_property
+    def target_less_y(self) -> Array:
+        return self.target - self.y
 
     def take(self, rows: slice | Indices) -> "Game":
         """The same game on some of the rows."""

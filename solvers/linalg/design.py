@@ -55,10 +55,10 @@ class Design:
             self.center = mean
         if scaled:
             self.spread = np.sqrt(np.where(variance > 0, variance, 1))
-        self._factor = 1 / self.spread
+        self._factors = np.ones(self.p)
+        self._factor = np.reciprocal(self.spread, out=self._factors[: self.m], dtype=float)
         if centered:
             self._factor[variance == 0] = 0
-        self._factors = np.append(self._factor, [1.0] * intercept)
         self._plain = not (intercept or centered or scaled or units)
 
     @cached_property
@@ -112,6 +112,12 @@ class Design:
         total = values.sum(axis=-1, keepdims=True)
         features = (sums - total * self.center) * self._factor
         return np.concatenate([features, total], axis=-1) if self.intercept else features
+
+    def weighted_sums(self, weights: PerRow, values: Array) -> Array:
+        """(weights · values) · Z. For the `labels` under one weight, it may take no pass."""
+        if isinstance(weights, np.ndarray):
+            return self.rmatvec(weights * values)
+        return weights * self.rmatvec(values)
 
     def gram(self, weights: PerRow) -> Array:
         """Zᵀ diag(weights) Z."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array, chunks, weighted_sum
+from solvers.arrays import Array, chunks, weighted_dot, weighted_sum
 from solvers.linalg.curvature import Curvature
 from solvers.reduced.blocks import FixedRows
 from solvers.reduced.evaluator import (
@@ -40,13 +40,10 @@ class MomentData:
         mean_c, variance_c = scaled.distribution.moments()
         self.mean = scaled.game.target * (mean_c / 2)
         self.variance = np.broadcast_to(variance_c / 4, len(y))
-        both = weights * np.array([y, self.mean])
-        self._Zy, self.Zm = scaled.design.rmatvec(both)
-        self.yy, self._ym, self.mm = (
-            float(both[0] @ y),
-            float(both[1] @ y),
-            float(both[1] @ self.mean),
-        )
+        self._Zy = scaled.design.weighted_sums(weights, y)
+        self.Zm = scaled.design.weighted_sums(weights * (mean_c / 2), scaled.game.target)
+        self.yy, self._ym = weighted_dot(weights, y, y), weighted_dot(weights, self.mean, y)
+        self.mm = weighted_dot(weights, self.mean, self.mean)
         self.total_variance = weighted_sum(weights, self.variance)
         self._scored: tuple[Array, Array] | None = None
         self._summed: tuple[Array, _Sums] | None = None

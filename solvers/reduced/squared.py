@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array, PerRow, chunks, weighted_sum
+from solvers.arrays import Array, PerRow, chunks, weighted_dot
 from solvers.game.groups import Groups
 from solvers.linalg.curvature import Curvature
 from solvers.reduced.blocks import FixedRows
@@ -41,11 +41,10 @@ class GroupData:
 
     def __init__(self, scaled: ScaledGame, weights: PerRow) -> None:
         self._design, self.weights = scaled.design, weights
-        y, q = scaled.game.y, scaled.game.target - scaled.game.y
-        both = np.stack([y, q])
-        both *= weights
-        self.Zy, self.Zq = scaled.design.rmatvec(both)
-        self.yy, self.qq, self.yq = float(both[0] @ y), float(both[1] @ q), float(both[0] @ q)
+        y, q = scaled.game.y, scaled.game.target_less_y
+        self.Zy, self.Zq = (scaled.design.weighted_sums(weights, each) for each in (y, q))
+        self.yy, self.qq = weighted_dot(weights, y, y), weighted_dot(weights, q, q)
+        self.yq = weighted_dot(weights, y, q)
 
     @cached_property
     def gram(self) -> Array:
@@ -62,14 +61,17 @@ class SquaredData:
 
     def __init__(self, scaled: ScaledGame, groups: Groups) -> None:
         self._scaled, self.of_row, self.first = scaled, groups.of_row, groups.first
-        self.groups = [
-            GroupData(
-                scaled, scaled.row_weights * (1.0 if self.of_row is None else self.of_row == g)
-            )
-            for g in range(len(groups.first))
-        ]
         self._scored: tuple[Array, Array] | None = None
         self._summed: tuple[Array, list[ErrorSums]] | None = None
+
+    @cached_property
+    def groups(self) -> list[GroupData]:
+        """An attack alone has no use for them."""
+        scaled, of_row = self._scaled, self.of_row
+        return [
+            GroupData(scaled, scaled.row_weights * (1.0 if of_row is None else of_row == g))
+            for g in range(len(self.first))
+        ]
 
     def scores(self, theta: Array) -> Array:
         if self._scored is None or self._scored[0] is not theta:
@@ -80,11 +82,11 @@ class SquaredData:
         """Free of the cancellation that Gram matrices suffer."""
         if self._summed is None or self._summed[0] is not theta:
             game, sums = self._scaled.game, []
-            e, q = self.scores(theta) - game.y, game.target - game.y
+            e, q = self.scores(theta) - game.y, game.target_less_y
             for group in self.groups:
-                weighted = group.weights * e
-                Ze = self._scaled.design.rmatvec(weighted)
-                sums.append(ErrorSums(Ze, float(weighted @ e), float(weighted @ q)))
+                Ze = self._scaled.design.weighted_sums(group.weights, e)
+                ee, eq = weighted_dot(group.weights, e, e), weighted_dot(group.weights, e, q)
+                sums.append(ErrorSums(Ze, ee, eq))
             self._summed = theta, sums
         return self._summed[1]
 
@@ -94,7 +96,7 @@ class SquaredEvaluator:
         self._scaled, self.data = scaled, data
         self._from_gram = coarse and scaled.design.direct
         c, mass = scaled.distribution.take(data.first).nodes(level)
-        self.c = np.ascontiguousarray(np.broadcast_to(c, (len(c), len(data.groups))).T)  # (G, K)
+        self.c = np.full((len(data.first), len(c)), c.T)  # (G, K)
         self.mass = mass[:, 0]
         self._powers = np.ones((5, 2, len(c)))  # of γ and of t; written anew at each use
 
@@ -215,13 +217,14 @@ class SquaredEvaluator:
             return float(table[0, i, j]) if index is None else table[:, i, j][index]
 
         scores = self.data.scores(theta)
-        e, q = scores - game.y, game.target - game.y
-        error = weighted_sum(moment(0, 2), e * e) + 2 * rho * weighted_sum(moment(1, 1), e * q)
-        error += rho**2 * weighted_sum(moment(2, 0), q * q)
+        e, q = scores - game.y, game.target_less_y
+        error = weighted_dot(moment(0, 2), e, e) + 2 * rho * weighted_dot(moment(1, 1), e, q)
+        error += rho**2 * weighted_dot(moment(2, 0), q, q)
         miss = np.subtract(e, q, out=e)
         amounts = moment(1, 0) * miss
         if rho > 0:
             cost = float(amounts @ miss)
         else:
-            cost = weighted_sum(self._scaled.distribution.moments()[0], miss * miss)
-        return AttackSummary(cost, max(error, 0) / len(e), scores, scores - rho * amounts, amounts)
+            cost = weighted_dot(self._scaled.distribution.moments()[0], miss, miss)
+        after = np.subtract(scores, np.multiply(rho, amounts, out=miss), out=miss)
+        return AttackSummary(cost, max(error, 0) / len(e), scores, after, amounts)

@@ -30,7 +30,7 @@ def ordinary_fit(scaled: ScaledGame, goal: float, label_sums: Array | None = Non
     theta = np.zeros(scaled.design.p)
     if game.learner_loss is SQUARED and isinstance(metric, DenseMetric):
         if label_sums is None:
-            label_sums = scaled.weighted_sums(game.y)
+            label_sums = scaled.design.weighted_sums(scaled.row_weights, game.y)
         theta = metric.solve(2 * label_sums)
         theta += metric.solve(2 * label_sums - metric.unfloored @ theta)
         if metric.independence > 1e-4 and scaled.weight_norm(theta) <= scaled.radius:
