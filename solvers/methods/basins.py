@@ -82,7 +82,9 @@ class _Survey:
 
 def search_basins(context: Context, best: Evaluation) -> Search:
     """With many rows the starts run on a sketch, and all rows see only the basins found there."""
-    survey, sketch = _Survey(context, best, _GOAL), sketch_of(context)
+    # Atoms in a kinked response make many small basins, whose order a sketch cannot tell.
+    cornered = context.reduced.nonsmooth and not context.scaled.distribution.continuous
+    survey, sketch = _Survey(context, best, _GOAL), None if cornered else sketch_of(context)
     if sketch is None:
         rival = yield from _try_all_starts(survey)
     else:

@@ -39,7 +39,7 @@ class Accuracy(NamedTuple):
     @classmethod
     def at(cls, finer: int | None) -> "Accuracy":
         """For a quadrature this many levels above the prior's first, or for a coarse one."""
-        return _COARSE if finer is None else cls(14 + 2 * finer, 0.1 ** (10 + finer))
+        return _COARSE if finer is None else cls(14 + 2 * finer, 0.1 ** (10 + min(finer, 3)))
 
 
 _COARSE = Accuracy(10, 1e-5)
