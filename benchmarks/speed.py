@@ -18,6 +18,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 
 import counterplay
 from benchmarks.practical import practical, reach
+from benchmarks.strategic import strategic
 from benchmarks.timing import Row, peak_megabytes, race, solved
 from benchmarks.workloads import (
     ROW_WEIGHT,
@@ -136,8 +137,8 @@ def calibrate(data: Path | None) -> Iterator[Row]:
         yield Row(f"100,000 x 30, calibration from {kind}", "LogisticRegression", *times, 20)
 
 
-_WORKS = reach, practical, spambase, nashopt, tall, logistic, sparse, wide, audit, calibrate
-WORKS = {work.__name__: work for work in _WORKS}
+_SOLVES = reach, practical, spambase, nashopt, strategic, tall, logistic, sparse, wide
+WORKS = {work.__name__: work for work in (*_SOLVES, audit, calibrate)}
 
 
 def in_words(ratio: float) -> str:
