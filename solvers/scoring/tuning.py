@@ -19,7 +19,7 @@ _DRAWS = 100
 def choose_l2(
     game: Game,
     candidates: Sequence[float],
-    fit: Callable[[Game], Model],
+    fit: Callable[[Game, Model | None], Model],
     seed: Sequence[int],
     *,
     expects_attack: bool,
@@ -28,6 +28,9 @@ def choose_l2(
 
     With `expects_attack` those rows answer the model, under the prior of `game`. Against step and
     linear the attacked error decides, since a loss says nothing of rows that end on the line.
+
+    `fit` also gets its own answer at the next larger candidate, to start from. That is always of
+    the same fold: another's has seen the rows that judge this one.
     """
     n = len(game.y)
     if len(candidates) == 1:
@@ -41,8 +44,10 @@ def choose_l2(
             as_part_of(game.take(np.flatnonzero(rows)), n)
             for rows in (fold_of != fold, fold_of == fold)
         )
-        for at, l2 in enumerate(candidates):
-            losses[at] += _loss(held, fit(replace(kept, l2=l2)), [*seed, fold], expects_attack)
+        model = None
+        for at in np.argsort(candidates)[::-1]:  # the largest penalty is the easiest to fit
+            model = fit(replace(kept, l2=candidates[at]), model)
+            losses[at] += _loss(held, model, [*seed, fold], expects_attack)
     return candidates[int(np.argmin(np.where(np.isnan(losses), np.inf, losses)))]
 
 

@@ -21,6 +21,7 @@ from solvers.outcome import Model, Notice, StopReason
 from solvers.response.options import has_limits
 from solvers.scoring.holdout import nash_gap
 from solvers.scoring.remedy import Remedy, best_remedy
+from solvers.scoring.trial_fit import trial_fit
 from solvers.scoring.tuning import FOLDS, choose_l2
 from solvers.settings import METHOD_OPTIONS, Settings
 from solvers.solve import choose_method, solve
@@ -72,7 +73,7 @@ class Contender:
         l2 = choose_l2(
             game,
             self.penalties,
-            lambda part: solve(part, within(on_folds, deadline)).model,
+            lambda part, nearby: trial_fit(part, within(on_folds, deadline), nearby),
             seed,
             expects_attack=self.settings.method != "ridge",
         )

@@ -218,7 +218,7 @@ def test_tuning_picks_what_scikit_learns_cross_validation_picks(seed):
         for l2 in candidates
     ]
 
-    def fit(part):
+    def fit(part, _):
         return solve(part, Settings(method="ridge")).model
 
     chosen = choose_l2(game, candidates, fit, [5], expects_attack=False)
@@ -229,7 +229,7 @@ def test_tuning_that_expects_an_attack_scores_moved_rows():
     game = make_game(60, prior=Point(1.0), intercept=False)
     game = replace(game, y=game.X @ [3, -3, 0], target=np.full(60, 50.0))
 
-    def fit(part):
+    def fit(part, _):
         return solve(part, Settings(method="ridge")).model
 
     assert choose_l2(game, [0.01, 1e4], fit, [0], expects_attack=False) == 0.01

@@ -97,18 +97,22 @@ def test_nothing_that_is_fitted_depends_on_the_test_rows(monkeypatch):
     methods = [{"method": name, "l2": [0.01, 3, 100]} for name in ("ridge", "leader")]
     spec = counterplay.practical_spec({"dataset": frame, "label": "y"}, 2)
     spec |= {"methods": methods, "splits": 1, "draws": 5, "attack": "equilibrium"}
-    solved, solve = [], contenders.solve
+    solved, solve, tried, trial_fit = [], contenders.solve, [], contenders.trial_fit
     monkeypatch.setattr(
         contenders, "solve", lambda *args: solved.append(solve(*args)) or solved[-1]
+    )
+    monkeypatch.setattr(
+        contenders, "trial_fit", lambda *args: tried.append(trial_fit(*args)) or tried[-1]
     )
     before = compare(spec)
     test = split_of(spec)[1]
     frame.loc[test, ["a", "b", "y"]] *= 100
     frame.loc[test[:3], "kind"] = "new"
     after = compare(spec)
-    weights = [outcome.model.weights.tolist() for outcome in solved]
-    assert len(weights) == 64
-    assert weights[:32] == weights[32:]
+    for models, each in (([outcome.model for outcome in solved], 2), (tried, 30)):
+        weights = [model.weights.tolist() for model in models]
+        assert len(weights) == 2 * each
+        assert weights[:each] == weights[each:]
     assert min(figures(after)) > 10 * max(figures(before))
 
 
