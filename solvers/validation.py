@@ -3,15 +3,16 @@
 import numpy as np
 
 from solvers.adversaries import ADVERSARIES
-from solvers.arrays import Matrix, chunks
+from solvers.arrays import Array, Matrix, chunks
 from solvers.errors import InvalidGame, either, listed
 from solvers.game.game import Game
 from solvers.linalg.design import is_direct
+from solvers.response.box_cells import box_bounds, filled_columns, most_cells
 from solvers.scaled_game import DEFAULT_BALL_SAMPLES, ScaledGame
 
-# A box or a ball moves each cell in its own way, so the rows are written out in full.
+# A ball moves each cell in its own way, and so does a box with room between 0 and a bound.
 _MOST_SPARSE_CELLS = 50_000_000
-# Without m x m matrices, a Newton step keeps the moved rows for every value of c.
+# Without m x m matrices, a Newton step keeps a ball's moved rows, or the cells that a box may stop.
 _MOST_WIDE_CELLS = 100_000_000
 
 
@@ -48,19 +49,20 @@ def check_adversary(game: Game) -> None:
 
 def check_constraint(game: Game) -> None:
     constraint = game.feasible_set
-    if not constraint.rank_one:
+    if not constraint.rank_one and not isinstance(game.X, np.ndarray):
         n, m = game.X.shape
-        if not isinstance(game.X, np.ndarray) and n * m > _MOST_SPARSE_CELLS:
+        cause, remedy = "A matrix ball", "a budget, which keeps the data sparse,"
+        if not constraint.couples_rows:
+            m = len(filled_columns(game))
+            cause, remedy = "A bound other than 0", "bounds of 0 or a budget, which keep it sparse,"
+        if n * m > _MOST_SPARSE_CELLS:
             raise InvalidGame(
                 "constraint",
-                f"A box or a matrix ball makes the moved rows dense, and {n:,} x {m:,} cells are "
-                f"more than the {_MOST_SPARSE_CELLS:,} allowed for sparse data. Use a budget, "
-                "which keeps the data sparse, or fewer features.",
+                f"{cause} makes the moved rows dense, and {n:,} x {m:,} cells are more than the "
+                f"{_MOST_SPARSE_CELLS:,} allowed for sparse data. Use {remedy} or fewer features.",
             )
     if game.constraint is not None and constraint.bounds_cells:
-        _check_box(
-            game.X, *(np.broadcast_to(bound, game.X.shape[1]) for bound in constraint.bounds)
-        )
+        _check_box(game.X, *box_bounds(game))
 
 
 def check_solvable(game: Game, samples: int | None) -> None:
@@ -70,22 +72,8 @@ def check_solvable(game: Game, samples: int | None) -> None:
     constraint = game.feasible_set
     if constraint.rank_one or ADVERSARIES[game.adversary].takes_moves:
         return
-    n, m = game.X.shape
     if not is_direct(game.X):
-        continuous = (samples or DEFAULT_BALL_SAMPLES) if constraint.couples_rows else 6 * m
-        if (game.prior.atom_count or continuous) * n * m > _MOST_WIDE_CELLS:
-            atoms = game.prior.atom_count
-            remedies = either(
-                atoms is None and "a finite prior with few atoms",
-                (atoms or 0) > 1 and "fewer atoms",
-                "a budget",
-                "fewer features",
-            )
-            raise InvalidGame(
-                "constraint",
-                f"With {m:,} features, a box or a matrix ball needs the moved rows for every value "
-                f"of c in memory, and they would not fit. Use {remedies}.",
-            )
+        _check_wide(game, samples)
     if constraint.norm_bound < np.inf and np.isinf(game.feature_costs).any():
         with np.errstate(all="ignore"):
             scaled = ScaledGame.for_solving(game, samples=1)
@@ -101,8 +89,36 @@ def check_solvable(game: Game, samples: int | None) -> None:
             )
 
 
-def _check_box(X: Matrix, lower: Matrix, upper: Matrix) -> None:
-    for rows in chunks(X.shape[0], X.shape[1], 1 << 18):
+def _check_wide(game: Game, samples: int | None) -> None:
+    (n, m), atoms = game.X.shape, game.prior.atom_count
+    if not game.feasible_set.couples_rows:
+        if (cells := most_cells(game)) > _MOST_WIDE_CELLS:
+            raise InvalidGame(
+                "constraint",
+                f"With {m:,} features, a box needs each of the {cells:,} cells that it may stop in "
+                "memory, and they would not fit. Use a budget, or bound fewer features.",
+            )
+    elif (atoms or samples or DEFAULT_BALL_SAMPLES) * n * m > _MOST_WIDE_CELLS:
+        remedies = either(
+            atoms is None and "a finite prior with few atoms",
+            (atoms or 0) > 1 and "fewer atoms",
+            "a budget",
+            "fewer features",
+        )
+        raise InvalidGame(
+            "constraint",
+            f"With {m:,} features, a matrix ball needs the moved rows for every value of c in "
+            f"memory, and they would not fit. Use {remedies}.",
+        )
+
+
+def _check_box(X: Matrix, lower: Array, upper: Array) -> None:
+    parts = chunks(X.shape[0], X.shape[1], 1 << 18)
+    if not isinstance(X, np.ndarray) and (lower <= 0).all() and (upper >= 0).all():
+        # Only a stored entry can lie outside, so only the first such row is written out.
+        strays = np.flatnonzero((X.data < lower[X.indices]) | (X.data > upper[X.indices]))[:1]
+        parts = [slice(row - 1, row) for row in X.indptr.searchsorted(strays, "right").tolist()]
+    for rows in parts:
         block = X[rows] if isinstance(X, np.ndarray) else X[rows].toarray()
         outside = (block < lower) | (block > upper)
         if outside.any():

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from solvers.arrays import Array
+from solvers.arrays import Array, Matrix
 from solvers.reduced.evaluator import AttackSummary
+from solvers.response.stages import Direction
 from solvers.scaled_game import ScaledGame
 
 
@@ -69,12 +70,39 @@ class DenseAttack(Attack):
         self._bounds = bounds or scaled.game.feasible_set.bounds
 
     def rows(self, start: int, stop: int) -> Array:
-        unmoved, shifts = self.unmoved_rows(start, stop), self._shifts[start:stop]
-        moved, (lower, upper) = unmoved + shifts, self._bounds
-        # Changing units can leave a cell a rounding error away from the bound that it moved to.
-        rounding = 1e-15 * (np.abs(unmoved) + np.abs(shifts))
-        moved = np.where((shifts < 0) & (moved <= lower + rounding), lower, moved)
-        return np.where((shifts > 0) & (moved >= upper - rounding), upper, moved)
+        return _shifted(self.unmoved_rows(start, stop), self._shifts[start:stop], *self._bounds)
 
     def shift_moments(self) -> tuple[Array, Array]:
         return self._shifts.mean(axis=0), np.sqrt((self._shifts**2).mean(axis=0))
+
+
+class BoxAttack(Attack):
+    """Cells that a bound may stop have a sparse entry each, and the others move along v."""
+
+    def __init__(
+        self, scaled: ScaledGame, summary: AttackSummary, shifts: Matrix, direction: Direction
+    ) -> None:
+        super().__init__(scaled, summary)
+        m, spread = scaled.design.m, scaled.design.spread
+        self._cells, self._bounds = shifts[:, :m], scaled.game.feasible_set.bounds
+        self._cells.data *= spread[self._cells.indices]
+        self._amounts, self._ways = shifts[:, -2:].toarray(), direction.last[:, :m] * spread
+
+    def rows(self, start: int, stop: int) -> Array:
+        shifts = self._cells[start:stop].toarray() + self._amounts[start:stop] @ self._ways
+        return _shifted(self.unmoved_rows(start, stop), shifts, *self._bounds)
+
+    def shift_moments(self) -> tuple[Array, Array]:
+        cells, amounts, ways, n = self._cells, self._amounts, self._ways, self._design.n
+        # A cell has at most one of the three parts.
+        sums = np.bincount(cells.indices, cells.data, ways.shape[1]) + amounts.sum(axis=0) @ ways
+        squares = np.bincount(cells.indices, cells.data**2, ways.shape[1])
+        return sums / n, np.sqrt((squares + (amounts**2).sum(axis=0) @ ways**2) / n)
+
+
+def _shifted(unmoved: Array, shifts: Array, lower: float | Array, upper: float | Array) -> Array:
+    moved = unmoved + shifts
+    # Changing units can leave a cell a rounding error away from the bound that it moved to.
+    rounding = 1e-15 * (np.abs(unmoved) + np.abs(shifts))
+    moved = np.where((shifts < 0) & (moved <= lower + rounding), lower, moved)
+    return np.where((shifts > 0) & (moved >= upper - rounding), upper, moved)

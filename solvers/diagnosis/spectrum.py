@@ -16,8 +16,11 @@ from scipy.optimize import brentq
 
 from solvers.arrays import Array, chunks, take_rows
 from solvers.clock import checkpoint
-from solvers.response import dense_response
+from solvers.game.quadrature import Nodes
+from solvers.response.ball import BallResponse
+from solvers.response.box import BoxResponse
 from solvers.response.reaction import Reaction, react
+from solvers.response.stages import Direction
 from solvers.scaled_game import ScaledGame
 
 # The complement has a pole at the least eigenvalue of a block, so the search stays this far off.
@@ -148,12 +151,27 @@ def _responses(scaled: ScaledGame, theta: Array) -> Iterator[_Responses]:
         scaled.game.feasible_set,
         scaled.distribution.first_level + 1,
     )
+    if constraint.couples_rows:
+        for block in BallResponse(scaled)(theta, 1.0):
+            yield _Responses(slice(None), block.c, block.mass, block.reaction, block.moved)
+        return
     if not constraint.rank_one:
-        for block in dense_response(scaled, level, split=False)(theta, 1.0):
-            yield _Responses(block.rows, block.c, block.mass, block.reaction, block.moved)
+        yield from _in_a_box(scaled, theta, level)
         return
     scores, rho, budget = scaled.design.scores(theta), scaled.rho(theta), constraint.row_budget
     for rows in chunks(len(scores), scaled.distribution.node_count(level), 1 << 16):
         c, mass = scaled.distribution.take(rows).nodes(level)
         reaction = react(game.adversary_loss, scores[rows], rho, c, game.target[rows], budget)
         yield _Responses(rows, c, mass, reaction, moved=None)
+
+
+def _in_a_box(scaled: ScaledGame, theta: Array, level: int) -> Iterator[_Responses]:
+    count = scaled.distribution.node_count(level)
+    response, direction = BoxResponse(scaled, count), Direction(scaled, theta)
+    for part in response.map(lambda part: part, direction, lazily=True):
+        nodes = Nodes.of(*part.distribution.nodes(level), part.rows.stop - part.rows.start)
+        moves = response.moves(part, nodes)
+        for rows, some, moved in response.written_out(part, direction, nodes, moves):
+            c, mass, *rest = (x[some].reshape(-1, count).T for x in (*nodes[1:], *moves[1:]))
+            moved = moved.reshape(-1, count, len(theta)).swapaxes(0, 1)
+            yield _Responses(rows, c, mass, Reaction._make([*rest, None]), moved)

@@ -17,7 +17,7 @@ class Constraint:
     """By itself it allows every move; a subclass overrides what it restricts."""
 
     name: ClassVar[str] = "none"
-    # Whether every row still moves along v. If not, `solvers.response.RESPONSES` has its response.
+    # Whether every row still moves along v. If not, it has an evaluator of its own.
     rank_one: ClassVar[bool] = True
     # Whether a row's move depends on the other rows.
     couples_rows: ClassVar[bool] = False

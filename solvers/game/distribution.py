@@ -8,7 +8,7 @@ import numpy as np
 from solvers.arrays import Array, Indices, PerRow, chunks, take_rows
 from solvers.clock import checkpoint
 from solvers.game.priors import Continuous, Discrete, Finite, Prior
-from solvers.game.quadrature import first_level, smooth_rule, split_rule
+from solvers.game.quadrature import Nodes, first_level, ragged_rule, smooth_rule, split_rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,24 @@ class Distribution:
             values = np.vstack([values, np.zeros_like(values[:1])])
             mass = np.vstack([self.share * mass, np.full_like(mass[:1], 1 - self.share)])
         return values, mass
+
+    def ragged_nodes(self, level: int, count: int, owners: Indices, cuts: Array) -> Nodes:
+        """Ascending nodes of a continuous prior for `count` rows, with kinks as `ragged_rule`'s."""
+        assert isinstance(self.prior, Continuous)
+        edges, cuts = self._rule(level - 1)[0], self.take(owners)._unweighted(cuts)
+        nodes = ragged_rule(self.prior, edges, level - 1, count, owners, cuts)
+        first, c, mass = nodes
+        c *= nodes.each(self.weights) if isinstance(self.weights, np.ndarray) else self.weights
+        if self.share == 1:
+            return nodes
+        mass = np.insert(self.share * mass, first[:-1], 1 - self.share)
+        return Nodes(first + np.arange(count + 1), np.insert(c, first[:-1], 0), mass)
+
+    def density(self, c: Array) -> Array:
+        """For each row, that of log c at its entry of `c`."""
+        assert isinstance(self.prior, Continuous)
+        logs = self.prior.log_density(np.log(self._unweighted(c))) + self.prior.log_constant()
+        return self.share * np.where(np.isfinite(logs), np.exp(logs), 0)
 
     def chance_above(self, c: Array) -> Array:
         """For each row, the probability of a draw beyond its entry of `c` ≥ 0."""

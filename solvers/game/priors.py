@@ -108,6 +108,10 @@ class Continuous(Prior):
         """The log of the density of log c, up to a constant for each row."""
 
     @abstractmethod
+    def log_constant(self) -> PerRow:
+        """What `log_density` leaves out."""
+
+    @abstractmethod
     def mean_below(self, below: Array) -> Array:
         """The part of the mean that lies below each quantile."""
 
@@ -148,6 +152,9 @@ class Gamma(Continuous):
         offset = log_c - np.log(self.shape * self.scale)
         return np.asarray(self.shape * (offset - np.expm1(offset)))
 
+    def log_constant(self) -> PerRow:
+        return np.asarray(self.shape * (np.log(self.shape) - 1) - special.gammaln(self.shape))
+
     def mean_below(self, below: Array) -> Array:
         edges = self.lower_quantile(below)
         return np.asarray(self.moments()[0] * special.gammainc(self.shape + 1, edges / self.scale))
@@ -177,6 +184,9 @@ class Lognormal(Continuous):
 
     def log_density(self, log_c: Array) -> Array:
         return -(((log_c - self.mu) / self.sigma) ** 2) / 2
+
+    def log_constant(self) -> PerRow:
+        return np.asarray(-np.log(self.sigma * np.sqrt(2 * np.pi)))
 
     def mean_below(self, below: Array) -> Array:
         return np.asarray(self.moments()[0] * special.ndtr(special.ndtri(below) - self.sigma))
@@ -213,6 +223,9 @@ class Normal(Continuous):
 
     def log_density(self, log_c: Array) -> Array:
         return np.asarray(log_c - ((np.exp(log_c) - self.mean) / self.std) ** 2 / 2)
+
+    def log_constant(self) -> PerRow:
+        return np.asarray(-np.log(self.std * np.sqrt(2 * np.pi)) - self._log_kept())
 
     def mean_below(self, below: Array) -> Array:
         edges = self.lower_quantile(below)

@@ -34,3 +34,43 @@ class Sums(NamedTuple):
     inside: Array  # (r, q) the moves of numbers that stop short of their bound
     at_bound: Array  # (r, q)
     switched: Array  # (r, J)
+
+
+class Stages(NamedTuple):
+    """Rows under a box, one after another. Each stage of a row ends when one more cell stops.
+
+    In a stage the row is s − a f, where s has the stopped cells at their bounds and f is v on the
+    free ones. The last stage never ends. Its column, p or p + 1, stands for all the cells that no
+    bound stops if a is positive or negative.
+    """
+
+    first: Indices  # (r + 1,) each row's first stage
+    column: Indices  # of the cell that stops
+    reach: Array  # what that cell has then lost
+
+
+class Course(NamedTuple):
+    """What each stage does to a row's score."""
+
+    base: Array  # s·θ
+    rho: Array  # f·θ
+    amount: Array  # the a at which it ends
+    end: Array  # the c at which it ends
+
+
+class Moves(NamedTuple):
+    """For each node, the stage that it falls in and the fields of its `Reaction`."""
+
+    stage: Indices
+    score: Array
+    amount: Array
+    score_s: Array
+    amount_s: Array
+    score_ss: Array
+    slope: Array
+
+
+# A stage adds S · s + F · f to the gradient, SS · s sᵀ + SF · s fᵀ + FS · f sᵀ + FF · f fᵀ to its
+# derivative in θ, and S_TAU · s + F_TAU · f to that in log τ.
+S, F, SS, SF, FS, FF, S_TAU, F_TAU = range(8)
+GOALS = {"bayes_nash": 0, "stackelberg": 1, "refit": 2}

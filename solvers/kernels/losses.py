@@ -24,6 +24,6 @@ def loss_at(kind: int, u: float, y: float) -> tuple[float, float, float]:
         return short * short / 2 + max(-margin, 0.0), -y * short, 1.0 if 0 <= margin < 1 else 0.0
     odds = math.exp(-abs(margin))
     large = 1 / (1 + odds)
-    # log1p is slow, and only a tiny loss needs it.
-    value = math.log(1 + odds) if odds > 1e-4 else odds * (1 - odds * (0.5 - odds / 3))
+    # log1p is slow. This puts back what rounding took from 1 + odds.
+    value = math.log(1 + odds) + (odds - ((1 + odds) - 1)) * large
     return value + max(-margin, 0.0), -y * (odds * large if margin > 0 else large), odds * large**2

@@ -1,6 +1,6 @@
 """The form that every Jacobian and Hessian here takes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,6 +20,8 @@ class Curvature:
     core: Array | None = None
     left: Array | None = None  # (r, p)
     right: Array | None = None  # (r, p)
+    # In place of `core`, where systems are solved matrix-free: the product with it.
+    rest: Callable[[Array], Array] | None = None
 
     @cached_property
     def dense(self) -> Array:
@@ -30,6 +32,8 @@ class Curvature:
             matrix = np.zeros((p, p))
         if self.core is not None:
             matrix += self.core
+        if self.rest is not None:
+            matrix += np.column_stack([self.rest(unit) for unit in np.eye(p)])
         if self.row_weights is not None:
             matrix += self.design.gram(self.row_weights)
         matrix.ravel()[:: p + 1] += self.diagonal
@@ -43,11 +47,13 @@ class Curvature:
             product += self.design.rmatvec(self.row_weights * self.design.scores(x))
         if self.left is not None and self.right is not None:
             product += (self.right @ x) @ self.left
-        return product
+        return product if self.rest is None else product + self.rest(x)
 
     def times(self, factor: float) -> "Curvature":
         parts = {name: getattr(self, name) for name in ("diagonal", "row_weights", "core", "left")}
-        return replace(self, **{k: factor * part for k, part in parts.items() if part is not None})
+        new = {name: factor * part for name, part in parts.items() if part is not None}
+        rest = self.rest
+        return replace(self, **new, rest=rest and (lambda x: factor * rest(x)))
 
     def plus(self, left: Array, right: Array) -> "Curvature":
         """This matrix plus leftᵀ right."""

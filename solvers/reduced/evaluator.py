@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from solvers.arrays import Array, PerRow
+from solvers.arrays import Array, Matrix, PerRow
 from solvers.game.losses import Loss
 from solvers.linalg.curvature import Curvature
 from solvers.scaled_game import ScaledGame
@@ -122,6 +122,7 @@ class AttackSummary(NamedTuple):
     shifts: Array | None = None  # (n, p)
     chances: Array | None = None  # (n,) of ending above 0; needed against a margin loss
     squares: Array | None = None  # (n,) expected squared errors, from the linear adversary
+    boxed: Matrix | None = None  # (n, p + 2) sparse shifts under a box, by the columns of `Stages`
 
 
 Objective: TypeAlias = Callable[[Array], Evaluation]

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.response.moved_rows import MovedRows
+from solvers.response.ball import MovedRows
 
 
 class Multiplier:
@@ -26,7 +26,7 @@ class Multiplier:
         fall = (self._shrink * block.moved).sum(axis=(1, 2))
         fall -= (moved.amount_s * self.along**2).sum(axis=1)
         # 1 / (dN/dν), or 0 for an atom that the ball does not bind.
-        self._rate = np.where(np.asarray(block.binding), -1 / fall, 0)
+        self._rate = np.where(block.binding, -1 / fall, 0)
         pushed = _per_atom(self.along * moved.amount_s, lever) + _per_atom(
             moved.amount, self._shrink
         )

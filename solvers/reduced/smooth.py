@@ -5,12 +5,12 @@ from functools import cached_property
 from solvers.game.groups import group_rows
 from solvers.game.losses import SQUARED
 from solvers.reduced.alike import Alike
-from solvers.reduced.dense import DenseEvaluator
+from solvers.reduced.ball import BallEvaluator
+from solvers.reduced.box import BoxEvaluator
 from solvers.reduced.evaluator import Evaluator
 from solvers.reduced.problem import ReducedProblem
 from solvers.reduced.rank_one import RankOneEvaluator
 from solvers.reduced.squared import SquaredData, SquaredEvaluator
-from solvers.response import dense_response
 from solvers.scaled_game import ScaledGame
 
 _MOST_GROUPS = 8
@@ -46,8 +46,10 @@ class SmoothProblem(ReducedProblem):
 
     def make_evaluator(self, level: int, coarse: bool) -> Evaluator:
         scaled = self.scaled
+        if scaled.game.feasible_set.couples_rows:
+            return BallEvaluator(scaled)
         if not scaled.game.feasible_set.rank_one:
-            return DenseEvaluator(scaled, dense_response(scaled, level, split=not coarse))
+            return BoxEvaluator(scaled, level, split=not coarse)
         if self.squared is not None:
             return SquaredEvaluator(scaled, self.squared, level, coarse)
         return RankOneEvaluator(scaled, level, coarse, not self._smooth, self._alike)

@@ -1,21 +1,35 @@
 """The best response within ‖X̄‖ ≤ R: x̄ = (x − a v) / (1 + ν / costs), with one ν for each atom."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array, chunks
+from solvers.arrays import Array, Mask, chunks
 from solvers.clock import checkpoint
-from solvers.response.moved_rows import MovedRows
 from solvers.response.reaction import Reaction, react
 from solvers.scaled_game import ScaledGame
 
 _CHUNK_CELLS = 1 << 18
 
 
+class MovedRows(NamedTuple):
+    """All rows, written out for K atoms."""
+
+    atoms: slice
+    c: Array  # (K, n) or (K, 1)
+    mass: Array  # (K, 1)
+    reaction: Reaction  # (K, n)
+    unmoved: Array  # (n, p)
+    moved: Array  # (K, n, p)
+    freedom: Array  # (K, 1, p): how much of a further move each coordinate takes
+    rho: Array  # (K, 1): ρ with that freedom
+    binding: Mask  # (K,)
+
+
 class BallResponse:
-    def __init__(self, scaled: ScaledGame, level: int, split: bool) -> None:
-        """The prior is finite or sampled here, so the quadrature's settings play no part."""
+    def __init__(self, scaled: ScaledGame) -> None:
+        """The prior is finite or sampled here, so there is no quadrature."""
         self._scaled, radius = scaled, scaled.game.feasible_set.norm_bound
         self._unmoved = scaled.design.block(slice(None))
         self._movable = (scaled.inverse_costs > 0).astype(float)
@@ -35,7 +49,6 @@ class BallResponse:
             moved = pushed * freedom[:, None]
             yield MovedRows(
                 atoms=atoms,
-                rows=slice(None),
                 c=c,
                 mass=self._mass[atoms],
                 reaction=reaction,

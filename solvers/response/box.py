@@ -1,88 +1,144 @@
 """The best response within a box, x̄ = clip(x − a v).
 
-As a grows, a row's coordinates stop one by one. Between two stops the row solves the
-unconstrained problem on the coordinates that are left.
+As a grows, a row's cells stop one by one. In each stage between two stops the row solves the
+unconstrained problem on the cells that are left. A cell that starts at its bound has no stage.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from solvers.arrays import Array, chunks
+from solvers.arrays import Array, Indices, chunks
 from solvers.game.distribution import Distribution
-from solvers.response.moved_rows import MovedRows
-from solvers.response.reaction import c_for_amount, kink_scores, react
+from solvers.game.losses import LOGISTIC
+from solvers.game.quadrature import Nodes
+from solvers.kernels.layout import KINDS, Course, Moves, Stages
+from solvers.linalg.threads import over_rows
+from solvers.response.box_cells import box_bounds, filled_columns, most_cells, stoppable_cells
+from solvers.response.reaction import c_for_amount, react
+from solvers.response.stages import Direction, project, written_out
 from solvers.scaled_game import ScaledGame
 
-_CHUNK_CELLS = 1 << 18
+_Result = TypeVar("_Result")
+
+_PART_NODES, _MOST_PART_NODES = 1 << 16, 1 << 21
+_MOST_KEPT_CELLS = 20_000_000
+
+
+class StagedRows(NamedTuple):
+    """Some rows, and their stages against one θ."""
+
+    rows: slice
+    distribution: Distribution
+    stages: Stages
+    course: Course
+
+    @property
+    def owners(self) -> Indices:
+        """The row of each stage."""
+        return np.repeat(np.arange(self.rows.stop - self.rows.start), np.diff(self.stages.first))
 
 
 class BoxResponse:
-    def __init__(self, scaled: ScaledGame, level: int, split: bool) -> None:
-        """`split` ends the quadrature's panels at each row's kinks."""
-        self._scaled, self._level = scaled, level
-        self._split = split and scaled.distribution.continuous
-        design = scaled.design
-        nodes = (
-            scaled.distribution.node_count(level) * (3 if self._split else 1)
-            + 6 * design.m * self._split
-        )
-        parts = chunks(design.n, nodes * design.p, _CHUNK_CELLS)
-        self._parts = [(rows, scaled.distribution.take(rows)) for rows in parts]
+    def __init__(self, scaled: ScaledGame, nodes: int, split: bool = False) -> None:
+        """`nodes` is about how many values of c a row gets, before `split` adds to them."""
+        game, design = scaled.game, scaled.design
+        self._scaled, self._bounds, self._filled = scaled, box_bounds(game), filled_columns(game)
+        self._kind, self._target = KINDS[game.adversary_loss.name], np.array(game.target, float)
+        cells = most_cells(game)
+        # A part has to outweigh the p x p matrices that it adds to.
+        size = np.clip(design.direct * design.p**2 // 2, _PART_NODES, _MOST_PART_NODES)
+        each = nodes + (2 if split else 1) * (cells // design.n + 1)
+        self._parts = [(r, scaled.distribution.take(r)) for r in chunks(design.n, each, int(size))]
+        self._cells: dict[int, tuple[Indices, Indices, Array]] = {}
+        self._keeps = cells <= _MOST_KEPT_CELLS
 
-    def __call__(self, theta: Array, tau: float) -> Iterator[MovedRows]:
-        for rows, distribution in self._parts:
-            yield self._respond(theta, rows, distribution if tau == 1 else distribution.scaled(tau))
+    def map(
+        self, work: Callable[[StagedRows], _Result], direction: Direction, lazily: bool = False
+    ) -> Iterator[_Result]:
+        """`work` on each part's stages. Unless `lazily`, threads run ahead of the caller."""
+        from solvers.kernels.box import find_stages
 
-    def _respond(self, theta: Array, rows: slice, distribution: Distribution) -> MovedRows:
-        scaled, game = self._scaled, self._scaled.game
-        loss, target = game.adversary_loss, game.target[rows]
-        lower, upper = scaled.bounds
-        unmoved, direction = scaled.design.block(rows), scaled.inverse_costs * theta
-        start = unmoved @ theta
-        # The score falls where the slope is positive, whatever c is.
-        sign = np.where(loss.derivatives(start, target)[0] < 0, -1.0, 1.0)
-        room = np.where(np.outer(sign, direction) > 0, unmoved - lower, upper - unmoved)
-        stops = np.where(direction != 0, np.maximum(room, 0) / np.abs(direction), np.inf)
+        design, theta = self._scaled.design, direction.theta
+        scores, open_rho = design.scores(theta), direction.last @ theta
+        columns = *self._bounds, np.array(design.spread), theta, direction.v
 
-        # At stage l, l coordinates have stopped and the score is start − sign·(spent + |a|·ρ).
-        order = np.argsort(stops, axis=1).T
-        ordered = np.take_along_axis(stops.T, order, axis=0)
-        shares = (theta * direction)[order]
-        nothing = np.zeros((1, len(start)))
-        rho = np.vstack([np.cumsum(shares[::-1], axis=0)[::-1], nothing])
-        reachable = np.isfinite(ordered)
-        amounts = np.where(reachable, ordered, 0)
-        spent = np.vstack([nothing, np.cumsum(amounts * shares, axis=0)])
-        at_stop = start - sign * (spent[1:] + amounts * rho[1:])
-        stop_c = np.where(amounts > 0, c_for_amount(loss, sign * amounts, at_stop, target), 0)
-        stop_c = np.maximum.accumulate(np.where(reachable, stop_c, np.inf), axis=0)
+        def staged(part: tuple[slice, Distribution]) -> _Result:
+            rows, distribution = part
+            cells, count = self._cells_of(rows), rows.stop - rows.start
+            most = len(cells[1]) + count
+            stages = Stages(np.empty(count + 1, np.intp), np.empty(most, np.intp), np.empty(most))
+            course, target = Course(*np.empty((4, most))), self._target[rows]
+            find_stages(cells, columns, open_rho, self._kind, scores[rows], target, stages, course)
+            used = slice(stages.first[-1])
+            stages = Stages(stages.first, stages.column[used], stages.reach[used])
+            return work(StagedRows(rows, distribution, stages, Course(*(x[used] for x in course))))
 
-        cuts = None
-        if self._split:
-            # A score of 0 is where the error rate jumps.
-            scores = np.vstack([kink_scores(game, game.y[rows], target), nothing])
-            drop = sign * (start - scores)
-            entered = np.vstack([nothing == 0, reachable])
-            needed = np.fmax.reduce(np.where(entered, (drop[:, None] - spent) / rho, 0), axis=1)
-            crossings = c_for_amount(loss, sign * needed, scores, target)
-            cuts = np.vstack([stop_c, np.where(drop > 0, crossings, np.inf)])
-        c, mass = distribution.nodes(self._level, cuts)
+        if lazily:
+            return (each for part in self._parts for each in over_rows(staged, [part]))
+        return over_rows(staged, self._parts)
 
-        stage = (stop_c <= c[:, None]).sum(axis=1)
-        left = np.take_along_axis(rho, stage, axis=0)
-        base = start - sign * np.take_along_axis(spent, stage, axis=0)
-        reaction = react(loss, base, left, c, target)
-        moved = np.clip(unmoved - reaction.amount[..., None] * direction, lower, upper)
-        freedom = stage[..., None] <= np.argsort(order, axis=0).T
-        return MovedRows(
-            atoms=slice(None),
-            rows=rows,
-            c=c,
-            mass=mass,
-            reaction=reaction,
-            unmoved=unmoved,
-            moved=moved,
-            freedom=freedom,
-            rho=left,
-        )
+    def moves(self, part: StagedRows, nodes: Nodes) -> Moves:
+        from solvers.kernels.box import locate
+        from solvers.kernels.logistic import react_logistic
+
+        stage, found = np.empty(len(nodes.c), np.intp), np.empty((2, len(nodes.c)))
+        locate(part.stages.first, part.course, nodes.first, nodes.c, stage, found)
+        loss, target = self._scaled.game.adversary_loss, nodes.each(self._target[part.rows])
+        if loss is LOGISTIC:
+            return Moves(stage, *react_logistic(found[0], found[1], nodes.c, target))
+        reaction = react(loss, found[0], found[1], nodes.c, target)
+        return Moves(stage, *np.array(reaction[:6]))
+
+    def cuts(self, part: StagedRows, kinks: list[Array]) -> tuple[Indices, Array]:
+        """The rows and the values of c at which a cell stops or a score passes one of `kinks`."""
+        course, owners = part.course, part.owners
+        if not kinks:
+            return owners, course.end
+        loss, target = self._scaled.game.adversary_loss, self._target[part.rows][owners]
+        scores = np.array([kink[part.rows][owners] for kink in kinks])
+        c = c_for_amount(loss, (course.base - scores) / course.rho, scores, target)
+        begin = np.roll(course.end, 1)
+        begin[part.stages.first[:-1]] = 0
+        cuts = np.vstack([np.where((c > begin) & (c < course.end), c, np.inf), course.end])
+        cuts = np.sort(cuts.T, axis=1)
+        return owners[np.nonzero(cuts < np.inf)[0]], cuts[cuts < np.inf]
+
+    def score_changes(self, theta: Array, c: Array, effects: Array) -> Array:
+        """(models, k, n): what the answers to θ at `c` (k, n) add to the scores of `effects`."""
+        direction, changes = Direction(self._scaled, theta), np.empty((len(effects), *c.shape))
+        models = [(np.array(effect), direction.times(effect)) for effect in effects]
+
+        def work(part: StagedRows) -> None:
+            count = part.rows.stop - part.rows.start
+            moves = self.moves(part, Nodes.of(c[:, part.rows], 0.0, count))
+            for out, model in zip(changes, models, strict=True):
+                on_s, on_f = project(part.stages, np.zeros(count), *model)
+                change = on_s[moves.stage] - moves.amount * on_f[moves.stage]
+                out[:, part.rows] = change.reshape(count, -1).T
+
+        list(self.map(work, direction))
+        return changes
+
+    def written_out(
+        self, part: StagedRows, direction: Direction, nodes: Nodes, moves: Moves
+    ) -> Iterator[tuple[slice, slice, Array]]:
+        """A few rows at a time: which they are, their nodes, and the moved row at each node."""
+        design, (first, column, reach) = self._scaled.design, part.stages
+        count = len(first) - 1
+        for some in chunks(count, design.p * (len(nodes.c) // count), 1 << 18):
+            own, where = (slice(each[some.start], each[some.stop]) for each in (first, nodes.first))
+            stages = Stages(first[some.start : some.stop + 1] - own.start, column[own], reach[own])
+            rows = slice(part.rows.start + some.start, part.rows.start + some.stop)
+            chosen = moves.stage[where] - own.start
+            s, f = written_out(stages, direction, design.block(rows), chosen)
+            yield rows, where, s - moves.amount[where, None] * f
+
+    def _cells_of(self, rows: slice) -> tuple[Indices, Indices, Array]:
+        cells = self._cells.get(rows.start)
+        if cells is None:
+            cells = stoppable_cells(self._scaled.design.X[rows], *self._bounds, self._filled)
+        if self._keeps:
+            self._cells[rows.start] = cells
+        return cells

@@ -19,16 +19,16 @@ BOXED = plain_game(120, 6, "logistic", intercept=True, prior=GAMMA, constraint=B
 
 @pytest.fixture
 def clock(monkeypatch):
-    """A second passes for each 600,000 moved cells."""
-    now, respond = [0.0], BoxResponse._respond
+    """A second passes for each 90,000 moves."""
+    now, respond = [0.0], BoxResponse.moves
 
     def timed(*arguments):
-        block = respond(*arguments)
-        now[0] += block.moved.size / 6e5
-        return block
+        moves = respond(*arguments)
+        now[0] += moves.amount.size / 9e4
+        return moves
 
-    monkeypatch.setattr(BoxResponse, "_respond", timed)
-    monkeypatch.setattr("solvers.response.box._CHUNK_CELLS", 1 << 14)
+    monkeypatch.setattr(BoxResponse, "moves", timed)
+    monkeypatch.setattr("solvers.response.box._PART_NODES", 1 << 11)
     for module in ("clock", "driver"):
         monkeypatch.setattr(f"solvers.{module}.perf_counter", lambda: now[0])
     return now

@@ -25,5 +25,7 @@ def test_idle_worker_gets_every_kernel_ready_for_the_first_job(start_server):
         spec = practical_spec(data, target, classify=classify, reach="mild", changes=bounded)
         job = server.solve(spec)
         assert (job["status"], solver_pid(server, job["id"])) == ("succeeded", ready["pid"])
+    spec = practical_spec(data, 0, classify=True, changes=bounded)
+    assert server.solve(spec)["status"] == "succeeded"
     assert server.log().count("[cache] data") == loaded
     assert not has_llvm(server.pid)

@@ -66,3 +66,16 @@ def test_rows_are_grouped_only_while_groups_are_few():
     groups = group_rows(keys, most=3)
     assert (groups.first.tolist(), groups.of_row.tolist()) == ([0, 1, 4], [0, 1, 0, 1, 2])
     assert group_rows(keys, most=2) is None
+
+
+@pytest.mark.parametrize("shape", [1.5, np.array([0.5, 1.0, 2.0, 4.0])])
+def test_ragged_nodes_are_those_of_the_split_rule(shape):
+    distribution = Distribution(Gamma(shape, 0.8), np.array([1.0, 2.0, 0.5, 3.0]), 0.7)
+    cuts = np.array([[1e-200, 0.7, 0.71, 0.71], [np.inf] * 4, [0.1, 0.4, 2, 1e9], [1, 5, 9, 9.1]])
+    nodes = distribution.ragged_nodes(2, 4, np.repeat(np.arange(4), 4), cuts.ravel())
+    c, mass = distribution.nodes(2, cuts.T)
+    for row, own in enumerate(map(slice, nodes.first, nodes.first[1:])):
+        ours, theirs = nodes.mass[own] > 0, mass[:, row] > 0
+        order = np.argsort(c[theirs, row])
+        np.testing.assert_allclose(nodes.c[own][ours], c[theirs, row][order], rtol=1e-13)
+        np.testing.assert_allclose(nodes.mass[own][ours], mass[theirs, row][order], rtol=1e-12)

@@ -1,7 +1,7 @@
-"""A box or a matrix ball, summed over the moved rows themselves.
+"""A matrix ball, summed over the moved rows themselves.
 
 For each row and value of c, with f = freedom · v, a change of θ changes the score by
-score_s · (x̄ − a f)·dθ. A ball adds one term for each atom, since its multiplier ν follows θ too.
+score_s · (x̄ − a f)·dθ. The ball adds one term for each atom, since its multiplier ν follows θ too.
 """
 
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array, take_rows
+from solvers.arrays import Array
 from solvers.clock import checkpoint
 from solvers.linalg.curvature import sum_of_products
 from solvers.reduced.blocks import CachedBlocks, FixedRows
@@ -23,9 +23,11 @@ from solvers.reduced.evaluator import (
 )
 from solvers.reduced.fixed import moved_objective
 from solvers.reduced.multiplier import Multiplier
-from solvers.response.moved_rows import MovedRows, Response
+from solvers.response.ball import BallResponse, MovedRows
 from solvers.response.reaction import adversary_costs
 from solvers.scaled_game import ScaledGame
+
+_ALL = slice(None)
 
 
 class _WeightedLoss(NamedTuple):
@@ -38,9 +40,9 @@ class _WeightedLoss(NamedTuple):
     curvature: Array
 
 
-class DenseEvaluator:
-    def __init__(self, scaled: ScaledGame, respond: Response) -> None:
-        self._scaled, self._respond = scaled, respond
+class BallEvaluator:
+    def __init__(self, scaled: ScaledGame) -> None:
+        self._scaled, self._respond = scaled, BallResponse(scaled)
 
     def at(self, theta: Array, goal: Goal, tau: float = 1.0) -> Evaluation:
         if goal == "refit":
@@ -72,36 +74,30 @@ class DenseEvaluator:
 
     def against_response_to(self, theta: Array) -> Objective:
         parts = self._blocks(theta, 1.0)
-        return moved_objective(self._scaled, lambda: ((c.rows, c.mass, c.moved) for c in parts()))
+        return moved_objective(self._scaled, lambda: ((_ALL, c.mass, c.moved) for c in parts()))
 
     def moved_rows(self, theta: Array) -> Iterator[FixedRows]:
         for block in self._respond(theta, 1.0):
             yield FixedRows.written_out(
-                self._scaled, block.rows, block.mass, block.moved, block.reaction.score
+                self._scaled, _ALL, block.mass, block.moved, block.reaction.score
             )
 
     def summary(self, theta: Array) -> AttackSummary:
         scaled, game, design = self._scaled, self._scaled.game, self._scaled.design
         feature_costs = np.where(scaled.inverse_costs > 0, 1 / scaled.inverse_costs, 0)
-        mean_c = np.broadcast_to(scaled.distribution.moments()[0], design.n)
         cost, error, shifts = 0.0, 0.0, np.zeros((design.n, design.p))
         chances = np.zeros(design.n)
         for block in self._respond(theta, 1.0):
             checkpoint()
-            rows, moved, mass = block.rows, block.reaction, block.mass
-            change = block.moved - block.unmoved
-            shifts[rows] += np.einsum(
-                "kr,krp->rp", np.broadcast_to(mass, moved.score.shape), change
-            )
+            moved, mass, change = block.reaction, block.mass, block.moved - block.unmoved
+            shifts += np.tensordot(mass[:, 0], change, 1)
             cost += (mass * (change**2 @ feature_costs)).sum()
-            # Under a ball the cells hold only some of the atoms, and no tail is missing.
-            whole = mean_c[rows] if block.binding is None else 0.0
-            target, y = game.target[rows], game.y[rows]
-            cost += adversary_costs(game.adversary_loss, moved, block.c, mass, target, whole).sum()
-            margin = game.learner_loss.margin
+            # The block holds only some of the atoms, and no tail is missing.
+            cost += adversary_costs(game.adversary_loss, moved, block.c, mass, game.target, 0).sum()
+            margin, y = game.learner_loss.margin, game.y
             errors = (moved.score > 0) != (y > 0) if margin else (moved.score - y) ** 2
             error += (mass * errors).sum()
-            chances[rows] += (mass * (moved.score > 0)).sum(axis=0)
+            chances += (mass * (moved.score > 0)).sum(axis=0)
         scores = design.scores(theta)
         after = scores + shifts @ theta
         return AttackSummary(cost, error / design.n, scores, after, shifts=shifts, chances=chances)
@@ -110,9 +106,9 @@ class DenseEvaluator:
         return CachedBlocks(lambda: self._respond(theta, tau), lambda block: block.moved.size)
 
     def _weighted_loss(self, block: MovedRows) -> _WeightedLoss:
-        loss, y = self._scaled.game.learner_loss, self._scaled.game.y[block.rows]
+        loss, y = self._scaled.game.learner_loss, self._scaled.game.y
         scores = block.reaction.score
-        weights = block.mass * take_rows(self._scaled.row_weights, block.rows)
+        weights = block.mass * self._scaled.row_weights
         slope, curvature = loss.derivatives(scores, y)
         terms = loss.value(scores, y), slope_squares(loss, slope, curvature, y), slope, curvature
         return _WeightedLoss(
@@ -130,11 +126,9 @@ class DenseEvaluator:
         block = part.block
         free, lever = self._directions(theta, block)
         slope = part.slope * block.reaction.score_s
-        gradient = np.tensordot(slope, lever, 2)
-        if block.binding is not None:
-            multiplier = Multiplier(block, self._scaled.inverse_costs, free, lever)
-            gradient += multiplier.on_leader_cost(slope) @ multiplier.by_theta
-        return gradient
+        multiplier = Multiplier(block, self._scaled.inverse_costs, free, lever)
+        held = np.tensordot(slope, lever, 2)
+        return np.asarray(held + multiplier.on_leader_cost(slope) @ multiplier.by_theta)
 
     def _nash_terms(
         self, theta: Array, part: _WeightedLoss, diagonal: Array, tau_derivative: Array
@@ -149,11 +143,10 @@ class DenseEvaluator:
         growth = moved.amount * moved.score_s
         tau_derivative -= np.tensordot(part.curvature * block.rho * growth, block.moved, 2)
         tau_derivative -= np.tensordot(part.slope * growth, free, 2)
-        if block.binding is not None:
-            multiplier = Multiplier(block, self._scaled.inverse_costs, free, lever)
-            by_multiplier = multiplier.on_nash_gradient(part.slope, left)
-            yield by_multiplier, multiplier.by_theta
-            tau_derivative += multiplier.by_log_tau @ by_multiplier
+        multiplier = Multiplier(block, inverse_costs, free, lever)
+        by_multiplier = multiplier.on_nash_gradient(part.slope, left)
+        yield by_multiplier, multiplier.by_theta
+        tau_derivative += multiplier.by_log_tau @ by_multiplier
 
     def _leader_terms(
         self, theta: Array, part: _WeightedLoss, diagonal: Array, tau_derivative: Array
@@ -167,13 +160,8 @@ class DenseEvaluator:
         yield bend[..., None] * lever - cross, lever
         yield -lever, cross
         diagonal -= 2 * inverse_costs * _summed(slope * moved.amount, block.freedom)
-        if block.binding is not None:
-            yield from Multiplier(block, inverse_costs, free, lever).leader_terms(
-                slope, bend, diagonal
-            )
+        yield from Multiplier(block, inverse_costs, free, lever).leader_terms(slope, bend, diagonal)
 
 
 def _summed(weights: Array, freedom: Array) -> Array:
-    if freedom.shape[1] == 1:
-        weights = weights.sum(axis=1, keepdims=True)
-    return np.tensordot(weights, freedom, 2)
+    return np.tensordot(weights.sum(axis=1, keepdims=True), freedom, 2)
