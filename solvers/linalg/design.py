@@ -11,6 +11,8 @@ from solvers.linalg.passes import BLOCK_CELLS, blocks_of, column_products, in_pa
 
 # Up to this many cells Z is simply built. Beyond it, X is used in place.
 _COPY_LIMIT = 6_000_000
+# Beyond this many, one pass that does several jobs is faster than a pass for each.
+_CACHED_CELLS = 1_000_000
 
 
 def is_direct(X: Matrix) -> bool:
@@ -45,6 +47,7 @@ class Design:
         self.sparse = not isinstance(X, np.ndarray)
         self.direct = is_direct(X)
         self._large = self.sparse or self.n * self.m > _COPY_LIMIT
+        self._thorough = self.direct and (self._large or self.n * self.m > _CACHED_CELLS)
         self.center: Array = units[0] if units else np.zeros(self.m)
         self.spread: Array = units[1] if units else np.ones(self.m)
         if centered or scaled:
@@ -63,8 +66,7 @@ class Design:
 
     @cached_property
     def moments(self) -> ColumnMoments:
-        # On large data the same pass yields the Gram matrix.
-        return column_moments(self.X, self._large and self.direct, self._labels)
+        return column_moments(self.X, self._thorough, self._labels)
 
     @cached_property
     def _built(self) -> Array | None:
@@ -99,13 +101,13 @@ class Design:
 
     def rmatvec(self, values: Array) -> Array:
         """values · Z, for values of shape (n,) or (k, n)."""
-        if self._built is not None:
-            return column_products(values, self._built)
         for at, label in enumerate(self._labels):
-            if values is label and self.direct and (crossed := self.moments.crossed) is not None:
+            if values is label and self._thorough and (crossed := self.moments.crossed) is not None:
                 sums = values.sum() * self._row(self.moments.mean)
                 sums[: self.m] += crossed[at] * self._factor
                 return np.asarray(sums)
+        if self._built is not None:
+            return column_products(values, self._built)
         sums = (self.X.T @ values.T).T if self.sparse else column_products(values, self.X)
         if self._plain:
             return np.asarray(sums)
@@ -185,8 +187,8 @@ class Design:
 
     @cached_property
     def _unit_gram(self) -> Array:
-        if (Z := self._built) is not None:
-            return np.asarray(sum(in_parts(lambda rows: Z[rows].T @ Z[rows], self.n, self.p)))
+        if not self._thorough and self._built is not None:
+            return self._built.T @ self._built
         mean, _, scatter = self.moments[:3]
         if scatter is None:
             return self.gram(np.ones(self.n))

@@ -59,6 +59,7 @@ def _start_from_sample(scaled: ScaledGame, objective: Objective) -> Evaluation |
     some = game.take(np.minimum(rows.astype(np.intp), design.n - 1))
     some = replace(some, learner_weights=some.learner_weights * (design.n / count), constraint=None)
     sample = ScaledGame(some, Design(some.X, game.intercept, units=(design.center, design.spread)))
+    sample.penalty = scaled.penalty
     on_sample, origin = unmoved_objective(sample), np.zeros(design.p)
     with suppress(OutOfTime, SolverError):
         start = on_sample(origin)

@@ -38,13 +38,13 @@ def chances_above(scaled: ScaledGame, model: Attacked, threshold: float) -> Arra
         # A score moves one way as c grows.
         smooth = scaled.game.adversary in LOSSES and scaled.game.feasible_set.rank_one
         flips = (_flips_along_v if smooth else _flips_by_halving)(scaled, theta, before, threshold)
-        chances = np.abs((before > threshold) - flips)
+        chances = np.abs(np.subtract(before > threshold, flips, out=flips), out=flips)
     else:
         c, masses = distribution.nodes()
         for atoms in chunks(len(c), len(before), 1 << 16):
             after = before + _changes(scaled, theta, c[atoms])
             chances += (masses[atoms] * (after > threshold)).sum(axis=0)
-    return chances.clip(0, 1)
+    return chances.clip(0, 1, out=chances)
 
 
 def _flips_along_v(scaled: ScaledGame, theta: Array, before: Array, threshold: float) -> Array:

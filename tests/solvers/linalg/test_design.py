@@ -7,7 +7,7 @@ from solvers.linalg.design import Design
 from solvers.linalg.metric import KernelMetric
 
 
-@pytest.mark.parametrize("storage", ["copied", "in place", "sparse"])
+@pytest.mark.parametrize("storage", ["copied", "copied, one pass", "in place", "sparse"])
 @pytest.mark.parametrize("intercept", [False, True])
 @pytest.mark.parametrize("scaled", [False, True])
 def test_every_product_equals_that_of_the_written_out_matrix(
@@ -19,6 +19,8 @@ def test_every_product_equals_that_of_the_written_out_matrix(
     X.flags.writeable = False
     if storage == "in place":
         monkeypatch.setattr(design_module, "_COPY_LIMIT", 0)
+    if storage == "copied, one pass":
+        monkeypatch.setattr(design_module, "_CACHED_CELLS", 0)
     given = sparse.csr_array(X) if storage == "sparse" else X
     design = Design(given, intercept, centered=intercept, scaled=scaled)
     Z = (X - intercept * X.mean(0)) / (np.where(np.ptp(X, axis=0), X.std(0), 1) if scaled else 1)
