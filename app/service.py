@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 from app import logs
 from app.backend import Backend
+from app.jobs.gathering import Gathering
 from app.jobs.janitor import Janitor
 from app.jobs.local_runner import LocalRunner
 from app.jobs.runner import Runner
@@ -27,6 +28,8 @@ T = TypeVar("T")
 
 _THREADS = 8
 _CALL_SECONDS = 60
+# This many of even the smallest jobs keep a worker busy for as long as a gathering lasts.
+_BACKLOG_OF_A_WORKER = 8
 
 
 class Service:
@@ -35,6 +38,7 @@ class Service:
         self.settings = backend.settings
         self.runner = _runner(backend)
         self.watcher = Watcher()
+        self.gathering = Gathering(self.call)
         self.helpers = Pool(backend.workspace)
         # Apart from the helpers, because a download keeps its child while a slow client reads.
         self.downloads = Pool(backend.workspace)
@@ -48,6 +52,12 @@ class Service:
         self.overdue: asyncio.Future[None] = self._loop.create_future()
         backend.queue.on_end = backend.jobs.on_end = self.watcher.notify
         self.models = Models(backend, self.call, self.call_blobs)
+
+    @property
+    def has_backlog(self) -> bool:
+        """Whether a new job is known to face a queue. A cluster's workers are not counted here."""
+        backlog = _BACKLOG_OF_A_WORKER * self.settings.workers
+        return self.backend.alone and self.watcher.jobs_awaited >= backlog
 
     async def call(self, function: Callable[..., T], *args: Any) -> T:
         """Run a short blocking function, such as a query, off the event loop."""

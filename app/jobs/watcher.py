@@ -29,6 +29,10 @@ class Watcher:
         self._arrival = asyncio.Event()
         self.closing = False
 
+    @property
+    def jobs_awaited(self) -> int:
+        return len(self._waiting)
+
     @contextmanager
     def watch(self, id: str) -> Iterator[Ending]:
         """An event that is set when the job ends or is deleted, or the server begins to stop."""

@@ -62,14 +62,13 @@ def _add_submit_route(kind: JobKind[Any]) -> None:
         request: Request, prefer: Prefer = None, idempotency_key: IdempotencyKey = None
     ) -> Response:
         service, owner = context(request)
-        digest = hashlib.sha256(kind.name.encode())
+        digest, wait = hashlib.sha256(kind.name.encode()), _preferred_wait(prefer)
         async with receive_json(request, digest if idempotency_key else None) as body:
             idempotency = (
                 Idempotency(idempotency_key, digest.hexdigest()) if idempotency_key else None
             )
             id = new_id()
-            submitted = await submit(service, owner, id, kind.name, body, idempotency)
-        wait = _preferred_wait(prefer)
+            submitted = await submit(service, owner, id, kind.name, body, idempotency, wait)
         if isinstance(submitted, str):
             job, result = await _wait_for_job(service, owner, submitted, wait)
         else:

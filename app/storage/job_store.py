@@ -1,7 +1,7 @@
 """Jobs as their owners see them: add, read, list, cancel, delete. Workers use `queue`."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import sqlalchemy as sa
 
@@ -52,6 +52,13 @@ class NoSuchJob(NotFound):
         super().__init__("No job has this id. GET /v1/jobs lists yours.")
 
 
+class NewJob(NamedTuple):
+    id: str
+    draft: Draft
+    idempotency: Idempotency | None
+    request_id: str | None
+
+
 class JobStore:
     def __init__(self, database: Database, blobs: Blobs, max_queued: int) -> None:
         self._database = database
@@ -68,30 +75,23 @@ class JobStore:
         self, owner: str, id: str, draft: Draft, idempotency: Idempotency | None
     ) -> dict[str, Any] | str:
         """Commit the job and return it, or return the id of the job that it repeats."""
-        values = {
-            "id": id,
-            "owner": owner,
-            "kind": draft.kind,
-            **idempotency_columns(idempotency),
-            "request_id": logs.request_id(),
-            "dataset_id": draft.datasets.get("data"),
-            "time_limit": draft.time_limit,
-            "summary": draft.summary,
-        }
+        return self.add_all(owner, [NewJob(id, draft, idempotency, logs.request_id())])[0]
+
+    def add_all(self, owner: str, new: Sequence[NewJob]) -> list[dict[str, Any] | str]:
+        """The same in one transaction. If one job is refused, none is stored."""
         try:
             with self._database.writing(exclusive=f"submit {owner}") as connection:
-                if repeated := self._admit(connection, owner, idempotency):
-                    return repeated
-                row = _INSERT.first(connection, values)
-                insert_parts(connection, id, {"spec": draft.spec})
-                for field, dataset in draft.datasets.items():
-                    if field != "data":
-                        link = {"job_id": id, "field": field, "dataset_id": dataset}
-                        _INSERT_FURTHER.first(connection, link)
+                outcomes = [
+                    self._admit(connection, owner, job.idempotency)
+                    or _insert(connection, owner, job)
+                    for job in new
+                ]
         except sa.exc.IntegrityError:
             raise NoSuchDataset from None  # it was deleted after the request was checked
-        metrics.SUBMITTED.labels(draft.kind).inc()
-        return shown(row)
+        for job, outcome in zip(new, outcomes, strict=True):
+            if not isinstance(outcome, str):
+                metrics.SUBMITTED.labels(job.draft.kind).inc()
+        return outcomes
 
     def get(self, owner: str, id: str) -> JobAndResult:
         with self._database.reading() as connection:
@@ -180,6 +180,27 @@ class JobStore:
                 "started, or raise COUNTERPLAY_MAX_QUEUED_JOBS."
             )
         return None
+
+
+def _insert(connection: sa.Connection, owner: str, job: NewJob) -> dict[str, Any]:
+    draft = job.draft
+    values = {
+        "id": job.id,
+        "owner": owner,
+        "kind": draft.kind,
+        **idempotency_columns(job.idempotency),
+        "request_id": job.request_id,
+        "dataset_id": draft.datasets.get("data"),
+        "time_limit": draft.time_limit,
+        "summary": draft.summary,
+    }
+    row = _INSERT.first(connection, values)
+    insert_parts(connection, job.id, {"spec": draft.spec})
+    for field, dataset in draft.datasets.items():
+        if field != "data":
+            link = {"job_id": job.id, "field": field, "dataset_id": dataset}
+            _INSERT_FURTHER.first(connection, link)
+    return shown(row)
 
 
 def _one(connection: sa.Connection, query: Prepared, owner: str, id: str) -> Any:
