@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arrays import Array, Indices, Matrix, PerRow, chunks
+from solvers.linalg.banded import Banded
 from solvers.linalg.columns import ColumnMoments, column_moments, weighted_moments
 from solvers.linalg.passes import BLOCK_CELLS, blocks_of, column_products, in_parts, row_products
 
@@ -72,6 +73,10 @@ class Design:
     def _built(self) -> Array | None:
         return None if self._large else self.block(slice(None))
 
+    @cached_property
+    def _banded(self) -> Banded:
+        return Banded(self.X)
+
     def block(self, rows: slice | Indices) -> Array:
         """Dense rows of Z, which the caller must not write to."""
         part: Array = self.X[rows].toarray() if self.sparse else self.X[rows]
@@ -94,7 +99,7 @@ class Design:
         if self._built is not None:
             return self._built @ theta
         weights = (theta[: self.m].T * self._factor).T
-        scores: Array = self.X @ weights if self.sparse else row_products(self.X, weights)
+        scores = self._banded.times(weights) if self.sparse else row_products(self.X, weights)
         if not self._plain:
             scores += theta[self.m :].sum(axis=0) - self.center @ weights
         return scores
@@ -108,7 +113,7 @@ class Design:
                 return np.asarray(sums)
         if self._built is not None:
             return column_products(values, self._built)
-        sums = (self.X.T @ values.T).T if self.sparse else column_products(values, self.X)
+        sums = self._banded.sums(values) if self.sparse else column_products(values, self.X)
         if self._plain:
             return np.asarray(sums)
         total = values.sum(axis=-1, keepdims=True)
