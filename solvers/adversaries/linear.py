@@ -13,7 +13,7 @@ from solvers.game.cells import linear_cells
 from solvers.game.game import Game
 from solvers.game.losses import SQUARED
 from solvers.kernels import layout as columns
-from solvers.kernels.layout import PLAIN, Sums
+from solvers.kernels.layout import PLAIN, Scratch, Sums
 from solvers.reduced.evaluator import AttackSummary, Evaluator
 from solvers.reduced.limited import Integrator
 from solvers.reduced.moments import MomentData, MomentEvaluator
@@ -64,7 +64,7 @@ class Linear(Cheat):
             for effect, change in zip(effects, changes, strict=True):
                 for block in move_set.blocks(theta, effect):
                     amounts = np.ascontiguousarray(c[:, block.rows].T / 2)
-                    paying_gains(block.options, amounts, amounts)
+                    paying_gains(block.options, amounts, Scratch.of(block.options), amounts)
                     change[:, block.rows] = amounts.T
             yield changes
 
@@ -109,7 +109,8 @@ class LinearProblem(CheatProblem):
 
         def integrate(block: Block, kind: int, follows: bool) -> Sums:
             sums, rows = block.empty_sums(), block.rows
-            paying_moves(block.options, cells, group[rows], kind, y[rows], follows, sums)
+            scratch = Scratch.of(block.options)
+            paying_moves(block.options, cells, group[rows], kind, y[rows], follows, scratch, sums)
             return sums
 
         return integrate

@@ -16,7 +16,7 @@ from solvers.arrays import Array, Mask
 from solvers.errors import InvalidGame
 from solvers.game.cells import nodes_between
 from solvers.game.game import Game
-from solvers.kernels.layout import EFFORT, MOST_SWITCH_SETS, THINNED, Sums
+from solvers.kernels.layout import EFFORT, MOST_SWITCH_SETS, THINNED, Scratch, Sums
 from solvers.outcome import Notice
 from solvers.reduced.evaluator import AttackSummary, Evaluation, Goal
 from solvers.reduced.limited import Integrator
@@ -121,7 +121,10 @@ class StepProblem(CheatProblem):
 
         def integrate(block: Block, kind: int, follows: bool) -> Sums:
             sums, rows = block.empty_sums(), block.rows
-            furthest_moves(block.options, efforts, mass, group[rows], kind, y[rows], sums)
+            options, scratch = block.options, Scratch.of(block.options, mass.shape[1])
+            furthest_moves(
+                options, efforts, mass, group[rows], kind, y[rows], follows, scratch, sums
+            )
             self._thinned[rows] |= sums.rows[:, THINNED] > 0
             return sums
 
@@ -182,7 +185,7 @@ class StepProblem(CheatProblem):
         efforts, shifts = stuck, np.zeros((design.n, design.p))
         for block in self.move_set.blocks(theta) if theta.any() else ():
             sums, rows = block.empty_sums(), block.rows
-            cheapest_moves(block.options, needs[rows], most, sums)
+            cheapest_moves(block.options, needs[rows], most, Scratch.of(block.options), sums)
             efforts[rows] = sums.rows[:, EFFORT]
             shifts[rows] = self.move_set.shifts(block, sums)
             self._thinned[rows] |= sums.rows[:, THINNED] > 0

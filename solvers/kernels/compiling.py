@@ -11,7 +11,13 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+# Kernels allocate nothing. So numba need not count references, which is slow to compile and to run.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 _SOURCES = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()[:8]
@@ -44,11 +50,21 @@ _explainer = _Explainer()
 event.register("numba:compile", _explainer)  # type: ignore[no-untyped-call]
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     # The cache goes by a function's name, and would miss a change in a file that it calls into.
     function.__qualname__ += f"_{_SOURCES}"
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # there is no folder for the cache
         _explainer.caches = False
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def in_any_order(function: Function) -> Function:
+    """For sums over a loop, which are vectorised only if their terms may be reordered."""
+    return compiled(function, fastmath={"reassoc", "contract"})
+
+
+def inlined(function: Function) -> Function:
+    """For the body of a loop, which a call would keep from being vectorised."""
+    return compiled(function, forceinline=True, fastmath={"contract"})

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from solvers.arrays import Array, Indices
 
 # With unequal prices, a row's sets of switches that no cheaper set beats are kept up to this many.
@@ -74,3 +76,28 @@ class Moves(NamedTuple):
 # derivative in θ, and S_TAU · s + F_TAU · f to that in log τ.
 S, F, SS, SF, FS, FF, S_TAU, F_TAU = range(8)
 GOALS = {"bayes_nash": 0, "stackelberg": 1, "refit": 2}
+
+
+class Scratch(NamedTuple):
+    """Room for one row's working."""
+
+    path: Array  # as in `paths`
+    keys: Array  # for sorting
+    order: Indices
+    sets: Array  # as in `step`, like the next two
+    tree: Indices
+    chosen: Indices
+    nodes: Array  # (6, K)
+
+    @classmethod
+    def of(cls, rows: Options, nodes: int = 0) -> "Scratch":
+        events = len(rows.slopes) + len(rows.prices) + 2
+        return cls(
+            np.empty((events, 8)),
+            np.empty(events),
+            np.empty(events, np.intp),
+            np.empty((2, 2 * MOST_SWITCH_SETS, 3)),
+            np.empty((len(rows.prices) * MOST_SWITCH_SETS + 1, 3), np.intp),
+            np.empty((3, max(nodes, MOST_SWITCH_SETS)), np.intp),
+            np.empty((6, nodes)),
+        )

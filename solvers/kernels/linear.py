@@ -7,6 +7,7 @@ from solvers.kernels.compiling import compiled
 from solvers.kernels.layout import (
     CROSSING,
     Options,
+    Scratch,
     Sums,
 )
 from solvers.kernels.losses import loss_at
@@ -21,7 +22,6 @@ from solvers.kernels.paths import (
     WEIGHT,
     add,
     trace,
-    workspace,
     write_moves,
 )
 
@@ -30,13 +30,20 @@ _GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 
 @compiled
 def paying_moves(
-    rows: Options, cells: Array, group: Indices, kind: int, y: Array, follows: bool, out: Sums
+    rows: Options,
+    cells: Array,
+    group: Indices,
+    kind: int,
+    y: Array,
+    follows: bool,
+    scratch: Scratch,
+    out: Sums,
 ) -> None:
     """Sums over `cells` (G, K, 4) of a, for rows that make every move that pays for itself.
 
     If the moves follow the weights, a switch's weight gains the term for its shifting threshold.
     """
-    path, keys, order, _, _ = workspace(rows)
+    path, keys, order = scratch.path, scratch.keys, scratch.order
     width, sign = len(rows.slopes), rows.sign
     for i in range(len(y)):
         g, start, e = group[i], rows.judged_scores[i], 0
@@ -80,9 +87,9 @@ def paying_moves(
 
 
 @compiled
-def paying_gains(rows: Options, amounts: Array, out: Array) -> None:
+def paying_gains(rows: Options, amounts: Array, scratch: Scratch, out: Array) -> None:
     """What the moves that pay at each of `amounts` (r, k) add to the judged score."""
-    path, keys, order, _, _ = workspace(rows)
+    path, keys, order = scratch.path, scratch.keys, scratch.order
     for i in range(len(amounts)):
         count = trace(rows, i, math.inf, True, path, keys, order)
         for draw in range(amounts.shape[1]):

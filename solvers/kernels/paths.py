@@ -6,10 +6,8 @@ min(a · slope, room), so a row's gain is piecewise linear in a. A switch has a 
 
 import math
 
-import numpy as np
-
 from solvers.arrays import Array, Indices
-from solvers.kernels.compiling import compiled
+from solvers.kernels.compiling import compiled, in_any_order
 from solvers.kernels.layout import (
     BEND,
     BEND_GAIN,
@@ -17,13 +15,12 @@ from solvers.kernels.layout import (
     EFFORT,
     GAIN,
     LOSS,
-    MOST_SWITCH_SETS,
     SLOPE,
     SLOPE_SQUARED,
     Options,
     Sums,
 )
-from solvers.kernels.losses import loss_at
+from solvers.kernels.losses import loss_at, losses_at
 
 # The columns of a path, which has a row for each stretch of a between two events. In a stretch
 # gain = BASE + a · RATE and effort = SPENT + a² · RATE. WEIGHT and MOMENT collect Σ weight and
@@ -132,13 +129,38 @@ def add(
     return mass * slope
 
 
-@compiled
-def workspace(rows: Options) -> tuple[Array, Array, Indices, Array, Indices]:
-    events = len(rows.slopes) + len(rows.prices) + 2
-    return (
-        np.empty((events, 8)),
-        np.empty(events),
-        np.empty(events, np.intp),
-        np.empty((2, 2 * MOST_SWITCH_SETS, 3)),
-        np.empty((len(rows.prices) * MOST_SWITCH_SETS + 1, 3), np.intp),
+@in_any_order
+def add_nodes(
+    sums: Array,
+    kind: int,
+    y: float,
+    mass: Array,
+    scores: Array,
+    gains: Array,
+    efforts: Array,
+    work: Array,
+) -> None:
+    """Sum one row's values of c, and leave the weights of their moves in `work[4]`."""
+    values, slopes, bends = work[3], work[4], work[5]
+    losses_at(kind, scores, y, values, slopes, bends)
+    loss = slope = squares = bend = by_gain = by_square = gain = effort = 0.0
+    for k in range(len(scores)):
+        weight, bent = mass[k] * slopes[k], mass[k] * bends[k]
+        loss, slope, squares = (
+            loss + mass[k] * values[k],
+            slope + weight,
+            squares + weight * slopes[k],
+        )
+        bend, by_gain, by_square = (
+            bend + bent,
+            by_gain + bent * gains[k],
+            by_square + bent * gains[k] ** 2,
+        )
+        gain, effort, slopes[k] = gain + mass[k] * gains[k], effort + mass[k] * efforts[k], weight
+    sums[LOSS], sums[SLOPE], sums[SLOPE_SQUARED], sums[BEND] = loss, slope, squares, bend
+    sums[BEND_GAIN], sums[BEND_GAIN_SQUARED], sums[GAIN], sums[EFFORT] = (
+        by_gain,
+        by_square,
+        gain,
+        effort,
     )

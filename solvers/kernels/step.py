@@ -2,15 +2,14 @@
 
 import math
 
-import numpy as np
-
 from solvers.arrays import Array, Indices
-from solvers.kernels.compiling import compiled
+from solvers.kernels.compiling import compiled, inlined
 from solvers.kernels.layout import (
     EFFORT,
     MOST_SWITCH_SETS,
     THINNED,
     Options,
+    Scratch,
     Sums,
 )
 from solvers.kernels.paths import (
@@ -22,15 +21,23 @@ from solvers.kernels.paths import (
     SPENT,
     START,
     WEIGHT,
-    add,
+    add_nodes,
     sort,
     trace,
-    workspace,
     write_moves,
 )
 
 # A switch that costs what a row has, to rounding, is within its means.
 _ROUNDING = 1e-12
+
+
+@inlined
+def _even(rows: Options) -> bool:
+    """Whether all switches have one price."""
+    unlike = 0
+    for k in range(len(rows.prices)):
+        unlike += rows.same_price[k]
+    return unlike == 0
 
 
 @compiled
@@ -50,6 +57,16 @@ def _frontier(
             useful += 1
     sort(keys, order, useful)
     sets[0, 0, 0] = sets[0, 0, 1] = sets[0, 0, 2] = 0.0
+    if _even(rows) and useful < MOST_SWITCH_SETS:
+        # The best sets are then the best switch, the best two, and so on.
+        for f in range(useful):
+            price = (f + 1) * rows.prices[0]
+            if price > most * (1 + _ROUNDING):
+                return f + 1, False
+            tree[f + 1, 0], tree[f + 1, 1] = order[f], f
+            sets[0, f + 1, 0], sets[0, f + 1, 1] = price, sets[0, f, 1] - keys[f]
+            sets[0, f + 1, 2] = f + 1
+        return useful + 1, False
     count, nodes, thinned = 1, 1, False
     for item in range(useful):
         k = order[item]
@@ -86,59 +103,98 @@ def _frontier(
 
 
 @compiled
-def furthest_moves(
-    rows: Options, efforts: Array, mass: Array, group: Indices, kind: int, y: Array, out: Sums
+def _spend(
+    efforts: Array,
+    sets: Array,
+    choices: int,
+    path: Array,
+    count: int,
+    even: bool,
+    chosen: Indices,
+    nodes: Array,
 ) -> None:
-    """Sums over ascending `efforts` (G, K), for rows that gain all that each effort can buy."""
-    path, keys, order, sets, tree = workspace(rows)
-    stretch = np.empty(MOST_SWITCH_SETS, np.intp)
+    """For each effort, `chosen` gets the best set and its stretch, and `nodes` the gain and a.
+
+    At `even` prices each further switch gains less, so a set that is no better ends the search.
+    """
+    stretch, best = chosen[2], 0
+    for f in range(choices):
+        stretch[f] = 0
+    for node in range(len(efforts)):
+        effort, gain, rise, rate = efforts[node], -1.0, 0.0, 0.0
+        # The gain of the numbers is concave in their effort, so a cheaper set never returns.
+        for f in range(best, choices):
+            left, e = effort - sets[f, 0], stretch[f]
+            if left < -_ROUNDING * effort:
+                break
+            while e < count and left > path[e, SPENT] + path[e + 1, START] ** 2 * path[e, RATE]:
+                e += 1
+            stretch[f] = e
+            loose = math.sqrt(max(left - path[e, SPENT], 0.0) * path[e, RATE])
+            if sets[f, 1] + path[e, BASE] + loose > gain:
+                best, gain, rise, rate = f, sets[f, 1] + path[e, BASE] + loose, loose, path[e, RATE]
+            elif even:
+                break
+        chosen[0, node], chosen[1, node] = best, stretch[best]
+        nodes[0, node], nodes[1, node] = gain, rise / rate if rate > 0 else 0.0
+
+
+@compiled
+def furthest_moves(
+    rows: Options,
+    efforts: Array,
+    mass: Array,
+    group: Indices,
+    kind: int,
+    y: Array,
+    follows: bool,
+    scratch: Scratch,
+    out: Sums,
+) -> None:
+    """Sums over ascending `efforts` (G, K), for rows that gain all that each effort can buy.
+
+    If the moves follow the weights, the model that they answer is the one that judges them.
+    """
+    path, keys, order, sets, tree, chosen, nodes = scratch
+    width, even = efforts.shape[1], _even(rows) and len(rows.prices) < MOST_SWITCH_SETS
+    gains, amounts, scores, weights = nodes[0], nodes[1], nodes[2], nodes[4]
     for i in range(len(y)):
         g, most = group[i], efforts[group[i], -1]
         choices, thinned = _frontier(rows, i, most, sets, tree, keys, order)
         count = trace(rows, i, most, False, path, keys, order)
-        out.rows[i, THINNED] = thinned
+        _spend(efforts[g], sets[0], choices, path, count, even, chosen, nodes)
         for f in range(choices):
-            stretch[f], sets[1, f, 0] = 0, 0.0
-        best, judged = 0, 0.0
-        for node in range(efforts.shape[1]):
-            effort, gain, a, before = efforts[g, node], -1.0, 0.0, best
-            # The gain of the numbers is concave in their effort, so a cheaper set never returns.
-            for f in range(before, choices):
-                left, e = effort - sets[0, f, 0], stretch[f]
-                if left < -_ROUNDING * effort:
-                    break
-                while e < count and left > (
-                    path[e, SPENT] + path[e + 1, START] ** 2 * path[e, RATE]
-                ):
-                    e += 1
-                stretch[f], rate = e, path[e, RATE]
-                loose = math.sqrt(max(left - path[e, SPENT], 0.0) * rate)
-                if sets[0, f, 1] + path[e, BASE] + loose > gain:
-                    best, gain = f, sets[0, f, 1] + path[e, BASE] + loose
-                    a = loose / rate if rate > 0 else 0.0
-            if best != before:
-                judged, link = 0.0, int(sets[0, best, 2])
-                while link:
-                    judged, link = judged + rows.judged_gains[i, tree[link, 0]], tree[link, 1]
-            e = stretch[best]
-            change = judged + path[e, JUDGED_BASE] + a * path[e, JUDGED_RATE]
-            u = rows.judged_scores[i] + rows.sign * change
-            weight = add(out.rows, i, mass[g, node], kind, u, y[i], gain, effort)
-            path[e, WEIGHT] += weight
-            path[e, MOMENT] += weight * a
-            sets[1, best, 0] += weight
-        write_moves(rows, i, count, path, order, out)
-        for f in range(best + 1):
-            link = int(sets[0, f, 2]) if sets[1, f, 0] else 0
+            judged, link = 0.0, 0 if follows else int(sets[0, f, 2])
             while link:
-                out.switched[i, tree[link, 0]] += sets[1, f, 0]
-                link = tree[link, 1]
+                judged, link = judged + rows.judged_gains[i, tree[link, 0]], tree[link, 1]
+            sets[1, f, 0], sets[1, f, 1] = 0.0, judged
+        for node in range(width):
+            change, e = gains[node], chosen[1, node]
+            if not follows:
+                change = sets[1, chosen[0, node], 1] + path[e, JUDGED_BASE]
+                change += amounts[node] * path[e, JUDGED_RATE]
+            scores[node] = rows.judged_scores[i] + rows.sign * change
+        add_nodes(out.rows[i], kind, y[i], mass[g], scores, gains, efforts[g], nodes)
+        out.rows[i, THINNED] = thinned
+        for node in range(width):
+            weight, e = weights[node], chosen[1, node]
+            path[e, WEIGHT] += weight
+            path[e, MOMENT] += weight * amounts[node]
+            sets[1, chosen[0, node], 0] += weight
+        write_moves(rows, i, count, path, order, out)
+        weight = 0.0
+        for f in range(choices - 1, 0, -1):
+            weight = weight * even + sets[1, f, 0]  # at even prices, a set holds those before it
+            link = int(sets[0, f, 2]) if weight else 0
+            while link:
+                out.switched[i, tree[link, 0]] += weight
+                link = 0 if even else tree[link, 1]
 
 
 @compiled
-def cheapest_moves(rows: Options, needs: Array, most: float, out: Sums) -> None:
+def cheapest_moves(rows: Options, needs: Array, most: float, scratch: Scratch, out: Sums) -> None:
     """Each row's least effort for a gain of `needs`, and that move; infinite beyond `most`."""
-    path, keys, order, sets, tree = workspace(rows)
+    path, keys, order, sets, tree, _, _ = scratch
     for i in range(len(needs)):
         if needs[i] <= 0:
             continue

@@ -1,41 +1,35 @@
 """The leader's search where bounds and switches put many corners in its cost."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Generator, Iterator
 from itertools import islice
 
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.method import Context, Report, Step, Steps
-from solvers.reduced.problem import FINEST_LEVEL
+from solvers.method import Context, Report, Step, Steps, Update
+from solvers.methods.survey import Survey
+from solvers.reduced.evaluator import Evaluation
+from solvers.reduced.problem import FINEST_LEVEL, ReducedProblem
 from solvers.search.ordinary import fit_without_movable
-from solvers.search.quasi_newton import descend_rough
+from solvers.search.quasi_newton import Improved, InverseHessian, descend_rough, look_nearby
 
-# Starts are followed to this residual on the coarse evaluator, and the best one further.
-_ROUGHLY = 1e-2
 _MOST_STEPS = 1500
 _USUAL_STARTS, _STARTS_ON_LARGE_DATA, _LARGE_CELLS = 4, 2, 20_000
 
 
 def search_many_corners(context: Context) -> Steps:
     reduced, scaled, tolerance = context.reduced, context.scaled, context.settings.tolerance
-    coarse = partial(reduced.coarse.at, goal="stackelberg")
-    best = coarse(context.ordinary)
+    best = reduced.coarse.at(context.ordinary, "stackelberg")
     yield Step(best.theta, best.residual, 0.0)
     absent = not scaled.inverse_costs.any() or not np.any(scaled.distribution.nodes()[0])
     convex = reduced.convex or absent
     yield Report(optimality="proved_global" if convex else "local")
+    inverse = None
     if not convex:
-        large = scaled.design.n * scaled.design.p > _LARGE_CELLS
-        count = context.settings.starts or (_STARTS_ON_LARGE_DATA if large else _USUAL_STARTS)
-        yield Report(details={"starts": count})
-        for index, start in enumerate(islice(_starts(context), count)):
-            yield Report(new_run=index > 0)
-            for point, residual in descend_rough(coarse, coarse(start), _ROUGHLY, 100):
-                best = point if point.cost < best.cost else best
-                yield Step(best.theta, residual, 0.5 * index / count)
-        yield Report(new_run=count > 1)
+        survey = Survey(context, best)
+        yield from survey.run(_try_starts)
+        yield Report(new_run=context.settings.starts != 1)
+        best, inverse = survey.best, survey.inverse
 
     theta, objective, level = best.theta, reduced.objective("stackelberg"), -1
     target = reduced.integration_target(tolerance)
@@ -44,14 +38,40 @@ def search_many_corners(context: Context) -> Steps:
     while level != reduced.level:
         level = reduced.level
         goal = max(tolerance / 2, reduced.blur)
-        for point, residual in descend_rough(objective, objective(theta), goal, _MOST_STEPS):
-            theta = point.theta
+        for point, residual, learnt in _finish(reduced, objective(theta), goal, inverse):
+            theta, inverse = point.theta, learnt
             yield Step(theta, residual, 0.9)
         if reduced.blur > target and level + 1 < FINEST_LEVEL:
-            reduced.level += 1
+            reduced.level, inverse = reduced.level + 1, None  # its ramps are ten times as steep
         else:
             reduced.integrate(theta, "stackelberg", target)
     return None
+
+
+def _finish(
+    reduced: ReducedProblem, point: Evaluation, goal: float, inverse: InverseHessian | None
+) -> Iterator[Improved]:
+    """Known ties speed a descent, but only real gradients can show that it is done."""
+    objective = reduced.objective("stackelberg")
+    for aim in (goal / 2, goal / 20) if point.choices or inverse else ():
+        for step in descend_rough(
+            objective, point, aim, _MOST_STEPS, by_ties=True, inverse=inverse
+        ):
+            point, _, inverse = step
+            yield step
+        if (residual := look_nearby(objective, point, reduced.visits, goal)) <= goal:
+            yield Improved(point, residual, inverse)
+            return
+    for point, residual, _ in descend_rough(objective, point, goal, _MOST_STEPS):  # noqa: B020
+        yield Improved(point, residual)
+
+
+def _try_starts(survey: Survey) -> Generator[Update, None, None]:
+    context, design = survey.context, survey.context.scaled.design
+    large = design.n * design.p > _LARGE_CELLS or survey.sketched
+    count = context.settings.starts or (_STARTS_ON_LARGE_DATA if large else _USUAL_STARTS)
+    yield Report(details={"starts": count})
+    yield from survey.try_starts(list(islice(_starts(context), count)), 0.0, first=True)
 
 
 def _starts(context: Context) -> Iterator[Array]:

@@ -100,7 +100,7 @@ class Surcharge:
         # The terms are counted at the price, lest a point far outside seem nearly stationary.
         terms = point.term_squares + min(multiplier, self.price) ** 2 * squares
         gradient = point.gradient + multiplier * normal
-        return Evaluation(scaled, point.theta, cost, gradient, terms, linearize)
+        return Evaluation(scaled, point.theta, cost, gradient, terms, linearize, point.choices)
 
     def on(self, objective: Objective) -> Objective:
         return lambda theta: self.added_to(objective(theta))

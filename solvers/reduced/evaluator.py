@@ -11,6 +11,7 @@ import numpy as np
 from solvers.arrays import Array, Matrix, PerRow
 from solvers.game.losses import Loss
 from solvers.linalg.curvature import Curvature
+from solvers.reduced.choices import Choices
 from solvers.scaled_game import ScaledGame
 
 # With the adversary answering θ, the gradient of the learner's cost and its derivative:
@@ -40,6 +41,7 @@ class Evaluation:
     # The squared size of the rows' terms in the gradient, before they cancel.
     term_squares: float
     linearize: Callable[[], Linearization]
+    choices: Choices | None = None  # where rows can switch
 
     @classmethod
     def penalised(

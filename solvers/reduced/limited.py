@@ -9,6 +9,7 @@ from solvers.arrays import Array, take_rows, weighted_sum
 from solvers.kernels import layout as columns
 from solvers.kernels.layout import KINDS, PLAIN, Sums
 from solvers.linalg.curvature import Curvature
+from solvers.reduced.choices import Choices
 from solvers.reduced.evaluator import (
     AttackSummary,
     Evaluation,
@@ -61,23 +62,30 @@ class LimitedEvaluator:
         slope, bend = stays * slope, stays * bend
         bends = _Bends(bend, np.zeros((design.n, 2)), 2 * scaled.penalty)
         gradient, inside = np.zeros(design.p), self._following if follows else 1.0
-        for block in move_set.blocks(seen, theta):
-            rows, sums = block.rows, self._integrate(block, KINDS[loss.name], follows)
+        switched: dict[float, Array] = {}
+
+        def integrate(block: Block) -> tuple[Block, Sums, Array, Array]:
+            sums = self._integrate(block, KINDS[loss.name], follows)
+            weights = np.full(len(block.rows), share) * take_rows(scaled.row_weights, block.rows)
+            return block, sums, weights, move_set.total_shift(block, sums, inside, weights)
+
+        for block, sums, shares, shift in move_set.over_blocks(integrate, seen, theta):
+            rows = block.rows
             means = share * sums.rows.T
             values[rows] += means[columns.LOSS]
             slope[rows] += means[columns.SLOPE]
             squares[rows] += means[columns.SLOPE_SQUARED]
             bend[rows] += means[columns.BEND]
             bends.by_gain[rows] = means[columns.BEND_GAIN : columns.BEND_GAIN_SQUARED + 1].T
-            weights = np.full(len(rows), share) * take_rows(scaled.row_weights, rows)
-            gradient += move_set.total_shift(block, sums, inside, weights)
+            gradient += shift
             if follows:
                 options = block.options
-                pull = weights @ sums.inside / np.where(options.slopes > 0, options.slopes, 1)
+                switched[options.sign] = switched.get(options.sign, 0) + shares @ sums.switched
+                pull = shares @ sums.inside / np.where(options.slopes > 0, options.slopes, 1)
                 bends.diagonal[move_set.numbers] += options.sign * inside * pull * block.units**2
         weights = scaled.row_weights
         squares += _FLOOR**2 * slope_squares(loss, np.zeros(design.n), bend, game.y)
-        return Evaluation.penalised(
+        point = Evaluation.penalised(
             scaled,
             theta,
             weighted_sum(weights, values),
@@ -85,6 +93,26 @@ class LimitedEvaluator:
             weighted_sum(weights, squares),
             lambda: Linearization(self._curvature(seen, bends, inside)),
         )
+        if switched and design.direct and len(move_set.lies[0]):
+            point.choices = self._choices(theta, switched)
+        return point
+
+    def _choices(self, theta: Array, switched: dict[float, Array]) -> Choices:
+        """`switched` holds, for each way that rows push, the summed weights of each switch."""
+        (switch, feature, value), count = self._move_set.lies, len(self._move_set.prices)
+        parts = []
+        for index, (sign, totals) in enumerate(switched.items()):
+            worth, best = sign * value * theta[feature], np.full(count, -np.inf)
+            np.maximum.at(best, switch, worth)
+            # Among equals, rows take what `MoveSet.destinations` gives.
+            places = np.zeros(len(theta))
+            places[self._move_set.switch_features] = self._move_set.destinations(sign * theta)
+            taken = 1.0 * (places[feature] / self._scaled.design.spread[feature] == value)
+            shortfalls, total = best[switch] - worth, totals[switch]
+            parts.append(
+                (switch + index * count, feature, taken, shortfalls, sign * total, total * value)
+            )
+        return Choices(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _curvature(self, seen: Array, bends: _Bends, inside: float) -> Curvature:
         """Roughly, and never negative: as if each row moved along its mean move, by its gain."""
@@ -92,14 +120,16 @@ class LimitedEvaluator:
         diagonal = np.maximum(bends.diagonal, 2 * scaled.penalty)
         if not design.direct:
             return Curvature(design, diagonal, scaled.row_weights * bends.plain)
-        core = np.zeros((design.p, design.p))
         by_gain = (scaled.row_weights * bends.by_gain.T).T
-        for block in move_set.blocks(seen):
+
+        def along_moves(block: Block) -> Array:
             sums = self._integrate(block, PLAIN, False)
             gain = sums.rows[:, [columns.GAIN]]
             way = move_set.shifts(block, sums, inside)
             way /= np.where(gain > 0, gain, 1)
             first, second = by_gain[block.rows].T
             half = (design.block(block.rows).T * first + way.T * second / 2) @ way
-            core += half + half.T
+            return np.asarray(half + half.T)
+
+        core = sum(move_set.over_blocks(along_moves, seen), np.zeros((design.p, design.p)))
         return Curvature(design, diagonal, scaled.row_weights * bends.plain, core)

@@ -1,8 +1,8 @@
 """What each row could do to sway its score, and how to turn its choices into moved features."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from solvers.clock import checkpoint
 from solvers.game.game import Game
 from solvers.game.moves import Moves
 from solvers.kernels.layout import THINNED, Options, Sums
+from solvers.linalg.threads import over_rows
 from solvers.scaled_game import ScaledGame
+
+_Result = TypeVar("_Result")
 
 _BLOCK_CELLS, _MOST_KEPT_CELLS = 1 << 17, 30_000_000
 
@@ -70,11 +73,24 @@ class MoveSet:
 
     def blocks(self, theta: Array, judge: Array | None = None) -> Iterator[Block]:
         """The options against θ. `judge` is the model that scores the moved rows, if another."""
+        for block in map(self._block_maker(theta, judge), range(len(self._parts))):
+            checkpoint()
+            yield block
+
+    def over_blocks(
+        self, work: Callable[[Block], _Result], theta: Array, judge: Array | None = None
+    ) -> Iterator[_Result]:
+        """What `work` makes of each of the `blocks`, on as many threads as there are."""
+        make = self._block_maker(theta, judge)
+        return over_rows(lambda index: work(make(index)), range(len(self._parts)))
+
+    def _block_maker(self, theta: Array, judge: Array | None) -> Callable[[int], Block]:
         design, numbers, features = self.scaled.design, self.numbers, self.switch_features
         judge = theta if judge is None else judge
         scores, roots = design.scores(judge), np.sqrt(self.scaled.inverse_costs[numbers])
-        for index, (sign, rows) in enumerate(self._parts):
-            checkpoint()
+
+        def make(index: int) -> Block:
+            sign, rows = self._parts[index]
             values, categories = self._values(index, rows)
             way = self._ways(sign * theta)
             units = way[numbers] * roots
@@ -97,7 +113,9 @@ class MoveSet:
                 sign * judge[numbers] * units,
                 gains if judge is theta else self._gains(jumps, sign * judge),
             )
-            yield Block(rows, options, units, jumps)
+            return Block(rows, options, units, jumps)
+
+        return make
 
     def destinations(self, worth: Array) -> Array:
         """(s,) the switches' features once each is switched to the value of most worth."""
@@ -124,6 +142,17 @@ class MoveSet:
         total[self.numbers] = numbers * block.units
         total[self.switch_features] = weights @ (sums.switched[:, self._switch_of] * block.jumps)
         return total
+
+    @cached_property
+    def lies(self) -> tuple[Indices, Indices, Array]:
+        """Every value that a switch can take: the switch, its feature, and the value, scaled."""
+        features, design = self.switch_features, self.scaled.design
+        flags = self.moves.flags[features]
+        both_ways = flags & (self.moves.one_way[features] == 0)
+        at = np.append(np.flatnonzero(~flags | both_ways), np.flatnonzero(both_ways))
+        values = np.where(flags, self.upper[features], 1)[~flags | both_ways]
+        values = np.append(values, self.lower[features[both_ways]])
+        return self._switch_of[at], features[at], values / design.spread[features[at]]
 
     @cached_property
     def groups(self) -> tuple[Indices, Indices]:

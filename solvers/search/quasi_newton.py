@@ -4,7 +4,8 @@ BFGS with a weak Wolfe line search learns a corner as a very sharp bend (Lewis a
 No gradient vanishes there, but a mix of those seen nearby does.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,13 @@ from solvers.reduced.evaluator import Evaluation, Objective
 from solvers.reduced.problem import MOST_VISITS, Visit
 from solvers.search.corners import least_mix
 from solvers.search.descent import cost_noise
+from solvers.search.ties import best_shares
 
 # How much of its squared distance counts against a gradient, in case the cost is not convex.
 _DISTRUST = 0.1
 _CHECK_EVERY = 5
+# Line searches of more points than this show that the model of the ties is wrong.
+_LONG_SEARCH = 10
 
 
 class Mix(NamedTuple):
@@ -54,44 +58,95 @@ def nearby_mix(point: Evaluation, visits: Sequence[Visit], tolerance: float) -> 
 class Improved(NamedTuple):
     point: Evaluation
     residual: float  # the least known for it
+    inverse: "InverseHessian | None" = None  # what the descent has learnt of the bends
 
 
 def descend_rough(
-    objective: Objective, point: Evaluation, goal: float, steps: int
+    objective: Objective,
+    point: Evaluation,
+    goal: float,
+    steps: int,
+    *,
+    by_ties: bool = False,
+    inverse: "InverseHessian | None" = None,
 ) -> Generator[Improved, None, Improved]:
-    """Yields each better point, until a mix of gradients meets `goal` or no step helps."""
-    visits: list[Visit] = []
+    """Yields each better point, until a mix of gradients meets `goal` or no step helps.
 
-    def visit(theta: Array) -> Evaluation:
-        found = objective(theta)
+    With `by_ties` it need not learn the corners of `Evaluation.choices`, but its residuals are
+    estimates, as the mixes hold gradients that were never seen.
+    """
+    visits: list[Visit] = []
+    shares: Array | None = None
+
+    def visit(found: Evaluation) -> Visit:
+        seen = Visit.of(found)
+        if shares is not None and (choices := found.choices) is not None:
+            cost = found.cost - choices.shortfall(shares)
+            seen = Visit(found.theta, cost, choices.mixed(found.gradient, shares))
         if found.residual < np.inf:
-            visits.append(Visit.of(found))
-        return found
+            visits.append(seen)
+        return seen
+
+    def look(theta: Array) -> tuple[Evaluation, Array]:
+        return (found := objective(theta)), visit(found).gradient
+
+    def settle() -> tuple[Visit, float]:
+        """The gradient to step against from `point`, and its residual."""
+        nonlocal shares
+        if not by_ties or point.choices is None or point.residual == np.inf:
+            return Visit.of(point), point.residual
+        shares = best_shares(point.choices, point.gradient, bends.dot)
+        mixed = visit(point)
+        shortfall = (point.cost - mixed.cost) / max(point.cost, 1e-300)
+        return mixed, min(point.residual, point.relative(mixed.gradient) + shortfall)
 
     visits.append(Visit.of(point))
-    inverse, residual, failures = _InverseHessian(point), point.residual, 0
+    bends, failures, struggles = inverse or InverseHessian(point), 0, 0
+    here, residual = settle()
     for step in range(steps):
         if not goal < residual < np.inf:
             break
-        better, beyond = _search_line(visit, point, -inverse.dot(point.gradient))
+        before = len(visits)
+        better, beyond = _search_line(look, point, here, -bends.dot(here.gradient))
+        struggles += shares is not None and len(visits) - before > _LONG_SEARCH
         if beyond is not None:
-            inverse.update(beyond.theta - point.theta, beyond.gradient - point.gradient)
-        failures = failures + 1 if better is point else 0
-        point, residual = better, better.residual
-        if failures or step % _CHECK_EVERY == _CHECK_EVERY - 1:
+            bends.update(beyond[0] - point.theta, beyond[1] - here.gradient)
+        failures, point = failures + 1 if better is point else 0, better
+        here, residual = settle()
+        if failures or (step % _CHECK_EVERY == _CHECK_EVERY - 1 and residual > goal):
             mix = nearby_mix(point, visits, goal)
-            residual = mix.residual
-        if failures > 3 and residual > goal:
+            residual = min(residual, mix.residual)
+        if failures > 3 and residual > goal and shares is None:
             # The model of the bends has broken down. Start anew, against the shortest mix.
-            inverse = _InverseHessian(point)
-            point = _search_line(visit, point, -inverse.dot(mix.gradient), mix.gradient)[0]
-        yield Improved(point, residual)
-        if failures > 12:
+            bends, here = InverseHessian(point), here._replace(gradient=mix.gradient)
+            point = _search_line(look, point, here, -bends.dot(mix.gradient))[0]
+            here = Visit.of(point)
+        yield Improved(point, residual, bends)
+        if failures > 12 or struggles > 3:
             break
     return Improved(point, residual)
 
 
-class _InverseHessian:
+def look_nearby(objective: Objective, point: Evaluation, seen: list[Visit], goal: float) -> float:
+    """The residual of a mix of real gradients, found by stepping against it again and again."""
+    metric, visits, idle = point.scaled.metric, list(seen), 0
+    mix = nearby_mix(point, visits, goal)
+    # Across a corner, a step of this length misses the cost by a small part of the goal.
+    length = goal / 20 * min(point.cost / max(point.size, point.gradient_norm, 1e-300), point.size)
+    for _ in range(min(3 * len(point.theta), MOST_VISITS // 2)):
+        if not goal < mix.residual < np.inf or idle > 3 or not mix.gradient.any():
+            break
+        way = metric.solve(mix.gradient) / metric.dual_norm(mix.gradient)
+        found = objective(point.theta - length * 3.0 ** (idle * (-1) ** idle) * way)
+        if found.residual == np.inf:
+            break
+        visits.append(Visit.of(found))
+        before, mix = mix, nearby_mix(point, visits, goal)
+        idle = idle + 1 if mix.residual > 0.99 * before.residual else 0
+    return mix.residual
+
+
+class InverseHessian:
     """That of a point, plus the BFGS updates as pairs of vectors."""
 
     def __init__(self, point: Evaluation) -> None:
@@ -103,8 +158,14 @@ class _InverseHessian:
         self._steps = self._changes = np.empty((0, len(point.theta)))
 
     def dot(self, x: Array) -> Array:
+        """Of one vector, or where the Hessian is dense, of each row."""
         steps, changes = self._steps, self._changes
-        return np.asarray(self._solve(x) + (changes @ x) @ steps + (steps @ x) @ changes)
+        solved = self._solve(x) if x.ndim == 1 else x @ self._first
+        return np.asarray(solved + (x @ changes.T) @ steps + (x @ steps.T) @ changes)
+
+    @cached_property
+    def _first(self) -> Array:
+        return np.array([self._solve(unit) for unit in np.eye(self._steps.shape[1])])
 
     def update(self, step: Array, rise: Array) -> None:
         bend = step @ rise
@@ -117,25 +178,27 @@ class _InverseHessian:
 
 
 def _search_line(
-    objective: Objective, point: Evaluation, step: Array, gradient: Array | None = None
-) -> tuple[Evaluation, Evaluation | None]:
-    """A point that is no worse, and one where the slope has flattened, to learn the bend from."""
+    look: Callable[[Array], tuple[Evaluation, Array]], point: Evaluation, here: Visit, step: Array
+) -> tuple[Evaluation, tuple[Array, Array] | None]:
+    """A point that is no worse, and a θ and its gradient where the slope has flattened."""
     metric = point.scaled.metric
     longest = 3 * (metric.norm(point.theta) + np.sqrt(abs(point.cost)))
     step = step * min(1, longest / max(metric.norm(step), 1e-300))
-    slope = float((point.gradient if gradient is None else gradient) @ step)
+    slope, tied = float(here.gradient @ step), (here.gradient != point.gradient).any()
     best, beyond, noise = point, None, cost_noise(point)
     low, high, length = 0.0, np.inf, 1.0
     for _ in range(30 if slope < 0 else 0):
-        trial = objective(point.theta + length * step)
-        rise, slope_there = trial.cost - point.cost, float(trial.gradient @ step)
+        trial, gradient = look(point.theta + length * step)
+        rise, slope_there = trial.cost - point.cost, float(gradient @ step)
         if rise <= 1e-4 * length * slope + noise and trial.residual < np.inf:
             best, low = trial, length
-            if slope_there >= 0.9 * slope:
-                return trial, trial
+            # A step that ends on a tie is not to be lengthened.
+            if slope_there >= 0.9 * slope or (tied and point.choices and length == 1):
+                return trial, (trial.theta, gradient)
         else:
             high = length
-            beyond = trial if trial.residual < np.inf and slope_there > slope else beyond
+            if trial.residual < np.inf and slope_there > slope:
+                beyond = trial.theta, gradient
         if high == np.inf:
             length *= 3
         elif low:
