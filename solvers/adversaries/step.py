@@ -130,6 +130,14 @@ class StepProblem(CheatProblem):
 
         return integrate
 
+    def guess(self, ordinary: Array) -> Array:
+        """Where all rows have one known reach, the optimum: the line is moved back by as much."""
+        if not (self.c_is_known() and self.all_alike()):
+            return ordinary
+        reach = min(float(self.units.effort_of(self.draws.nodes()[0]).item()) ** 0.5, self._budget)
+        shift = self.scaled.game.target[0] * reach * self.scaled.rho(ordinary) ** 0.5
+        return ordinary - shift * (1 - self.scaled.is_weight)
+
     def limited_summary(self, theta: Array, level: int) -> AttackSummary:
         return self.summary(theta)
 

@@ -23,14 +23,14 @@ _ATANH_SERIES = tuple(2 / k for k in range(21, 0, -2))
 
 @inlined
 def _odds(margin: float) -> float:
-    """e^−|margin|, or 0 below 1e-300. A call to the C library would not be vectorised."""
-    size = abs(margin) if abs(margin) < 690 else 690.0
+    """e^−|margin|, or 0 where that underflows. A call to the C library would not be vectorised."""
+    size = abs(margin) if abs(margin) < 708 else 708.0
     halvings = np.floor(size / _LN2 + 0.5)
     rest, power = halvings * _LN2_HIGH - size + halvings * _LN2_LOW, 0.0
     for term in _EXP_SERIES:
         power = power * rest + term
     scale = np.int64((1023 - np.int64(halvings)) << 52).view(np.float64)
-    return 0.0 if abs(margin) >= 690 else float(power * scale + 0 * margin)
+    return 0.0 if abs(margin) >= 708 else float(power * scale + 0 * margin)
 
 
 @inlined

@@ -98,6 +98,8 @@ def _search(context: Context) -> Search:
         return Estimate(best.theta, "proved_global")  # the cost is convex
     if context.reduced.convex:
         # Any start leads to the optimum.
+        if (guess := context.reduced.guess(context.ordinary)) is not context.ordinary:
+            best = better(best, objective(guess))
         free = isinstance(evaluator, MomentEvaluator)  # it reads no rows
         for point in descend_from(context, objective, best, 1e-11, steps=30 * free):
             best = point

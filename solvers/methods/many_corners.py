@@ -42,7 +42,7 @@ def search_many_corners(context: Context) -> Steps:
             theta, inverse = point.theta, learnt
             yield Step(theta, residual, 0.9)
         if reduced.blur > target and level + 1 < FINEST_LEVEL:
-            reduced.level, inverse = reduced.level + 1, None  # its ramps are ten times as steep
+            reduced.level += 1
         else:
             reduced.integrate(theta, "stackelberg", target)
     return None
@@ -53,7 +53,8 @@ def _finish(
 ) -> Iterator[Improved]:
     """Known ties speed a descent, but only real gradients can show that it is done."""
     objective = reduced.objective("stackelberg")
-    for aim in (goal / 2, goal / 20) if point.choices or inverse else ():
+    # The ramps of a blurred atom are sharper corners than any tie.
+    for aim in (goal / 2, goal / 20) if (point.choices or inverse) and not reduced.blur else ():
         for step in descend_rough(
             objective, point, aim, _MOST_STEPS, by_ties=True, inverse=inverse
         ):

@@ -121,6 +121,10 @@ class ReducedProblem(ABC):
         """Whether an evaluation has settled for a move that may not be a row's best."""
         return False
 
+    def guess(self, ordinary: Array) -> Array:
+        """Where the leader's optimum may lie, going by the ordinary fit."""
+        return ordinary
+
     def notices(self) -> list[Notice]:
         """What the evaluations so far give cause to warn of."""
         return []
