@@ -122,18 +122,21 @@ def _wrong_side(margin: Array) -> tuple[Array, Array]:
 
 
 def _positive_margin(start: Array, step_size: Array) -> Array:
-    """The root q ≥ 0 of q = start + step_size · σ(−q), concave there, by Newton's method."""
+    """The root q ≥ 0 of q = start + step_size · σ(−q), by Halley's method."""
     floor = np.maximum(start, 0)
     # With σ(−q) ≈ e^−q the root is a Lambert W, whose rough form saves log(step_size) steps.
-    level = _softplus(np.log(np.maximum(step_size, 1e-300)) - start)
-    margin: Array = np.maximum(start + level * (1 - np.log1p(level) / (2 + level)), floor)
+    level = np.log(np.maximum(step_size, 1e-300))
+    margin: Array = np.maximum(level - np.log(np.maximum(level - start, 1)), floor)
     for _ in range(60):
         odds = np.exp(-margin)
         right = 1 / (1 + odds)
         gain = step_size * odds * right
-        step = (margin - start - gain) / (1 + gain * right)
+        fall = gain * right
+        rate = 1 + fall
+        step = (margin - start - gain) / rate
+        step /= np.maximum(1 + step * fall * (right - 0.5) / rate, 0.5)
         margin = np.maximum(margin - step, floor)
-        if not (np.abs(step) > 1e-8 + 1e-15 * margin).any():
+        if not (np.abs(step) > 1e-5).any():
             break
     return margin
 

@@ -61,9 +61,9 @@ class ReducedProblem(ABC):
 
     def __init__(self, scaled: ScaledGame) -> None:
         self.scaled = scaled
-        # The first level often does. Small games lose more by a round of refinement than by nodes.
-        small = scaled.design.n < _MANY_ROWS or scaled.game.learner_loss is SQUARED
-        self.level = scaled.distribution.first_level + small
+        # The first level often does. Where nodes are cheap, a round of refinement would cost more.
+        alike = scaled.game.learner_loss is SQUARED and not scaled.distribution.row_parameters()
+        self.level = scaled.distribution.first_level + (alike or scaled.design.n < _MANY_ROWS)
         self._evaluators: dict[tuple[int, bool], Evaluator] = {}
         self._hurried = False
         self._last: dict[tuple[Goal, int], Evaluation] = {}
