@@ -16,7 +16,7 @@ _Found = TypeVar("_Found")
 # The residual to which a start is followed. That of 1 is the sampling noise of one weight, so a
 # sketch has nothing to say far below it.
 _GOAL, _GOAL_AMONG_CORNERS, _GOAL_OF_A_SKETCH = 1e-5, 1e-2, 0.02
-_MOST_STEPS = 100
+_MOST_STEPS, _LOOK_EVERY = 100, 3
 # A basin that costs this many times more on the sketch is not followed on all rows.
 _HOPELESS = 1.5
 
@@ -63,11 +63,15 @@ class Survey:
 
     def _descend(self, start: Evaluation, fraction: float) -> Iterator[Update]:
         self.best, point = better(self.best, start), start
-        for point, residual, inverse in self._steps(start):
+        # A line that passes near the tip of a cone can hide a basin beside it.
+        hasty = self.sketched and not self.context.reduced.cone
+        for count, (point, residual, inverse) in enumerate(self._steps(start), 1):
             self.best = better(self.best, point)
             self.inverse = inverse if self.best is point else self.inverse
             yield Step(self.best.theta, residual, fraction)
             if self._merges and any(self._leads_to(each, point) for each in self.bottoms):
+                return
+            if hasty and count % _LOOK_EVERY == 0 and self._slopes_to_a_bottom(point):
                 return
         if not (self.sketched and self._slopes_to_a_bottom(point)):
             self.bottoms.append(point)
