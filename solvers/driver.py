@@ -73,7 +73,7 @@ class Schedule:
         """Time one pass over the rows."""
         if self._limit < inf and context.reduced.squared is None:
             evaluator = context.reduced.hurried().fine
-            if context.reduced.many_corners:
+            if context.reduced.many_corners or context.scaled.game.feasible_set.bounds_cells:
                 evaluator.at(context.ordinary, "refit")  # the first pass loads compiled code
             started = perf_counter()
             evaluator.at(context.ordinary, "refit")
@@ -92,7 +92,8 @@ class Schedule:
 
     @property
     def for_rough_gap(self) -> float:
-        return max(self.for_certificate, 0.2) + self._reserve / 2
+        """Half of the reserve, less what is overdue already."""
+        return max(self.for_certificate + self._reserve / 2, 0) + 0.2
 
 
 class Termination(NamedTuple):

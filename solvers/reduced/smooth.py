@@ -14,6 +14,7 @@ from solvers.reduced.squared import SquaredData, SquaredEvaluator
 from solvers.scaled_game import ScaledGame
 
 _MOST_GROUPS = 8
+_HURRIED_CELLS = 2_000_000
 
 
 class SmoothProblem(ReducedProblem):
@@ -30,6 +31,16 @@ class SmoothProblem(ReducedProblem):
         problem = SmoothProblem(scaled, self._shortcuts)
         problem.squared = self.squared  # the sums over rows carry over
         return problem
+
+    def hurried(self) -> ReducedProblem:
+        """Under a ball, it is the draws of c that have to be fewer."""
+        scaled = self.scaled
+        draws = max(_HURRIED_CELLS // (scaled.design.n * scaled.design.p), 1)
+        if not scaled.sampled or draws >= (scaled.distribution.prior.atom_count or 0):
+            return super().hurried()
+        fewer = ScaledGame(scaled.game, scaled.design, scaled.seed, draws)
+        fewer.metric = scaled.metric
+        return ReducedProblem.hurried(SmoothProblem(fewer.with_prior_scale(scaled.prior_scale)))
 
     @cached_property
     def squared(self) -> SquaredData | None:

@@ -105,6 +105,19 @@ class BoxResponse:
         cuts = np.sort(cuts.T, axis=1)
         return owners[np.nonzero(cuts < np.inf)[0]], cuts[cuts < np.inf]
 
+    def crossings(self, theta: Array, threshold: float) -> Array:
+        """The c at which each row's score arrives at `threshold`; infinite if it never does."""
+
+        def work(part: StagedRows) -> Array:
+            heads, short = part.stages.first[:-1], part.course.base - threshold
+            # The score slows from stage to stage, so the one that it arrives in asks the largest a.
+            sign = np.sign(short[heads])
+            needed = np.fmax.reduceat(sign[part.owners] * short / part.course.rho, heads)
+            loss, scores = self._scaled.game.adversary_loss, np.full(len(heads), threshold)
+            return c_for_amount(loss, sign * needed, scores, self._target[part.rows])
+
+        return np.concatenate(list(self.map(work, Direction(self._scaled, theta))))
+
     def score_changes(self, theta: Array, c: Array, effects: Array) -> Array:
         """(models, k, n): what the answers to θ at `c` (k, n) add to the scores of `effects`."""
         direction, changes = Direction(self._scaled, theta), np.empty((len(effects), *c.shape))

@@ -8,6 +8,7 @@ from solvers.game.losses import LOSSES
 from solvers.game.priors import Continuous
 from solvers.linalg.passes import blocks_of, in_parts
 from solvers.outcome import Scores
+from solvers.response.box import BoxResponse
 from solvers.response.reaction import c_for_amount
 from solvers.scaled_game import ScaledGame
 from solvers.training.figures import Attacked
@@ -36,8 +37,12 @@ def chances_above(scaled: ScaledGame, model: Attacked, threshold: float) -> Arra
             chances += mass * (own.operator.scores(theta, matrix) > threshold)
     elif distribution.continuous:
         # A score moves one way as c grows.
-        smooth = scaled.game.adversary in LOSSES and scaled.game.feasible_set.rank_one
-        flips = (_flips_along_v if smooth else _flips_by_halving)(scaled, theta, before, threshold)
+        if scaled.game.adversary not in LOSSES:
+            flips = _flips_by_halving(scaled, theta, before, threshold)
+        elif scaled.game.feasible_set.rank_one:
+            flips = _flips_along_v(scaled, theta, before, threshold)
+        else:
+            flips = distribution.chance_above(BoxResponse(scaled, 1).crossings(theta, threshold))
         chances = np.abs(np.subtract(before > threshold, flips, out=flips), out=flips)
     else:
         c, masses = distribution.nodes()

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.referee import Referee
 from solvers.clock import OutOfTime, allowing, checkpoint
-from solvers.game.constraints import Box
+from solvers.game.constraints import Box, MatrixBall
 from solvers.game.distribution import Distribution
 from solvers.response.box import BoxResponse
 from solvers.settings import Settings
@@ -49,6 +49,16 @@ def test_a_rough_certificate_owns_up_to_its_error(clock):
     assert result.stop_reason == "time_limit"
     assert 1e-9 < abs(result.learner_cost / cost - 1) < 3 * result.certificate.integration_error
     assert result.certificate.nash_gap == pytest.approx(gap, rel=0.1)
+
+
+def test_a_rough_certificate_of_a_large_ball_takes_fewer_draws_and_owns_up(monkeypatch):
+    ticks = iter(range(10**6))
+    for module in ("clock", "driver"):
+        monkeypatch.setattr(f"solvers.{module}.perf_counter", lambda: next(ticks))
+    monkeypatch.setattr("solvers.reduced.smooth._HURRIED_CELLS", 2000)
+    result = solve(replace(BOXED, constraint=MatrixBall(20.0)), Settings(time_limit=20.0))
+    assert (result.stop_reason, result.model.samples) == ("time_limit", 2)
+    assert result.certificate.integration_error > 1e-3
 
 
 def test_an_ordinary_fit_that_is_cut_short_says_so(monkeypatch):

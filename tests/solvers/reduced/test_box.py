@@ -106,6 +106,18 @@ def test_moved_rows_match_the_referee(loss, stored):
     np.testing.assert_allclose(changes.transpose(1, 2, 0), moved[::-1] - referee.X, atol=1e-11)
 
 
+@pytest.mark.parametrize("loss", ["logistic", "squared", "smooth_hinge"])
+def test_the_chance_of_passing_a_threshold_matches_the_referee(loss):
+    game = mixed_game(loss, prior=GAMMA)
+    model, referee = (
+        ScaledGame.for_solving(game, keep_origin=True).model(THETA),
+        Referee(game, 3001),
+    )
+    truth = referee.p @ (referee.respond(THETA) @ THETA[:6] + THETA[6] > 0.3)
+    assert np.count_nonzero((truth > 0.05) & (truth < 0.95)) > 3
+    np.testing.assert_allclose(attack(game, model, threshold=0.3).chances, truth, atol=2e-3)
+
+
 def test_a_bound_at_the_end_of_floating_point_is_no_bound():
     game = mixed_game(prior=GAMMA)
     far, free = (replace(game, constraint=each) for each in (Box(-1.7e308, 1.7e308), None))
