@@ -33,3 +33,12 @@ def weighted_dot(weights: PerRow, left: Array, right: Array) -> float:
 
 def weighted_sum(weights: PerRow, values: Array) -> float:
     return float(weights @ values if isinstance(weights, np.ndarray) else weights * values.sum())
+
+
+def in_full(values: PerRow, shape: tuple[int, ...]) -> Array:
+    """Contiguous and writable, since a kernel is compiled anew for every other kind of array."""
+    if isinstance(values, np.ndarray) and values.shape == shape and values.flags.carray:
+        return values.astype(float, copy=False)
+    full = np.empty(shape)
+    full[...] = values
+    return full

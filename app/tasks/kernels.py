@@ -21,7 +21,8 @@ def load_kernels(_: Workspace) -> None:
         )
         for loss, to in (("step", 0), ("linear", "lower"))
     ]
-    # The smooth adversary has a kernel that only many rows with few movable cells call for.
+    specs.append(practical_spec(data, 0, classify=True))
+    # A box has a kernel that only many rows with few movable cells call for.
     rows = {"X": np.tile(np.eye(50), (10, 1)), "y": np.arange(500.0) % 3 // 2}
     changes = {"adversary": box, "solver": {"max_iterations": 3}}
     for spec in (*specs, practical_spec(rows, 0, classify=True, changes=changes)):

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array, PerRow
+from solvers.arrays import Array, PerRow, in_full
 
 
 class Prox(NamedTuple):
@@ -71,14 +71,15 @@ class Logistic(Loss):
         return -y * wrong, curvature
 
     def prox(self, start: Array, step_size: Array, target: PerRow) -> Prox:
-        margin = target * start
-        # The equation is symmetric about a zero margin, so solve only for positive ones.
-        negative = margin + step_size / 2 < 0
-        root = _positive_margin(np.where(negative, -margin - step_size, margin), step_size)
-        margin = np.where(negative, -root, root)
-        wrong, curvature = _wrong_side(margin)
-        third = target * curvature * (2 * wrong - 1)
-        return Prox(target * margin, -target * wrong, curvature, third)
+        from solvers.kernels.logistic import logistic_prox
+
+        shape = np.broadcast(start, step_size, target).shape
+        out = np.empty((4, *shape))
+        start, step_size, target = (
+            in_full(each, shape).ravel() for each in (start, step_size, target)
+        )
+        logistic_prox(start, step_size, target, out.reshape(4, -1))
+        return Prox(*out)
 
 
 class SmoothHinge(Loss):
@@ -119,26 +120,6 @@ def _wrong_side(margin: Array) -> tuple[Array, Array]:
     large = 1 / (1 + small)
     small *= large
     return np.where(margin > 0, small, large), small * large
-
-
-def _positive_margin(start: Array, step_size: Array) -> Array:
-    """The root q ≥ 0 of q = start + step_size · σ(−q), by Halley's method."""
-    floor = np.maximum(start, 0)
-    # With σ(−q) ≈ e^−q the root is a Lambert W, whose rough form saves log(step_size) steps.
-    level = np.log(np.maximum(step_size, 1e-300))
-    margin: Array = np.maximum(level - np.log(np.maximum(level - start, 1)), floor)
-    for _ in range(60):
-        odds = np.exp(-margin)
-        right = 1 / (1 + odds)
-        gain = step_size * odds * right
-        fall = gain * right
-        rate = 1 + fall
-        step = (margin - start - gain) / rate
-        step /= np.maximum(1 + step * fall * (right - 0.5) / rate, 0.5)
-        margin = np.maximum(margin - step, floor)
-        if not (np.abs(step) > 1e-5).any():
-            break
-    return margin
 
 
 SQUARED, LOGISTIC, SMOOTH_HINGE = Squared(), Logistic(), SmoothHinge()

@@ -87,7 +87,7 @@ class Scratch(NamedTuple):
     sets: Array  # as in `step`, like the next two
     tree: Indices
     chosen: Indices
-    nodes: Array  # (6, K)
+    nodes: Array  # (7, K)
 
     @classmethod
     def of(cls, rows: Options, nodes: int = 0) -> "Scratch":
@@ -99,5 +99,5 @@ class Scratch(NamedTuple):
             np.empty((2, 2 * MOST_SWITCH_SETS, 3)),
             np.empty((len(rows.prices) * MOST_SWITCH_SETS + 1, 3), np.intp),
             np.empty((3, max(nodes, MOST_SWITCH_SETS)), np.intp),
-            np.empty((6, nodes)),
+            np.empty((7, nodes)),
         )

@@ -1,95 +1,62 @@
-"""The logistic loss and its `react`, in loops without branches or calls, which get vectorised.
+"""The proximal point of the logistic loss, in loops that get vectorised."""
 
-numpy's exp and log take a fifth of the time of a kernel's, so they are called in between.
-"""
+import math
 
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.kernels.compiling import compiled
+from solvers.kernels.compiling import compiled, inlined
+from solvers.kernels.losses import odds_of
+
+_BATCH = 128  # cells that take their steps together
 
 
-def react_logistic(start: Array, rho: Array, c: Array, target: Array) -> Array:
-    """(6, nodes): the fields of a `Reaction`."""
-    out = np.empty((6, len(c)))
-    margin, odds, size, folded, side = np.empty((5, len(c)))
-    _fold(start, rho, c, target, size, folded, side)
-    # With σ(−q) ≈ e^−q, the root of q = folded + size · σ(−q) is a Lambert W.
-    np.log(np.maximum(size, 1e-300, out=margin), out=margin)
-    np.log(np.maximum(np.subtract(margin, folded, out=odds), 1, out=odds), out=odds)
-    np.maximum(np.subtract(margin, odds, out=margin), folded, out=margin)
-    np.maximum(margin, 0, out=margin)
-    for _ in range(60):
-        np.exp(np.negative(margin, out=odds), out=odds)
-        if not _halley_step(folded, size, margin, odds):
-            break
-    _unfold(margin, odds, side, size, c, target, out)
-    return out
-
-
-def logistic_at(score: Array, y: Array) -> Array:
-    """(3, nodes): the value, the slope and the curvature."""
-    out = np.empty((3, len(y)))
-    odds = np.exp(np.negative(np.abs(score, out=out[1]), out=out[1]), out=out[1])
-    np.log1p(odds, out=out[0])
-    _from_odds(score, y, out[0], odds, out[2])
-    return out
+@inlined
+def _rough_log(x: float) -> float:
+    """To within 0.03, from the bits of x ≥ 0."""
+    return float((np.float64(x).view(np.int64) / 2**52 - 1022.957) * math.log(2))
 
 
 @compiled
-def _from_odds(score: Array, y: Array, value: Array, slope: Array, bend: Array) -> None:
-    """`slope` comes holding e^−|score|, and `value` the log of 1 more."""
-    for k in range(len(y)):
-        margin, large = y[k] * score[k], 1 / (1 + slope[k])
-        small = slope[k] * large
-        value[k] += max(-margin, 0.0)
-        slope[k], bend[k] = -y[k] * (small if margin > 0 else large), small * large
-
-
-@compiled
-def _fold(
-    start: Array, rho: Array, c: Array, target: Array, size: Array, folded: Array, side: Array
-) -> None:
-    """The equation is symmetric about a zero margin, so solve only for positive ones."""
+def _positive_margins(start: Array, size: Array, margin: Array) -> None:
+    """The roots q ≥ 0 of q = start + size · σ(−q), by Halley's method."""
     for k in range(len(start)):
-        margin, size[k] = target[k] * start[k], c[k] / 2 * rho[k]
-        side[k] = -1.0 if margin + size[k] / 2 < 0 else 1.0
-        folded[k] = max(margin, -margin - size[k])
+        # With σ(−q) ≈ e^−q the root is a Lambert W, whose rough form saves log(size) steps.
+        level = _rough_log(size[k])
+        margin[k] = max(level - _rough_log(max(level - start[k], 1.0)), start[k], 0.0)
+    for _ in range(60):
+        far = 0
+        for k in range(len(start)):
+            odds = odds_of(margin[k])
+            right = 1 / (1 + odds)
+            gain = size[k] * odds * right
+            flatness = 1 / (1 + gain * right)
+            step = (margin[k] - start[k] - gain) * flatness
+            step /= max(1 + step * (1 - flatness) * (right - 0.5), 0.5)
+            margin[k] = max(margin[k] - step, start[k], 0.0)
+            far += abs(step) > 1e-5
+        if not far:
+            break
 
 
 @compiled
-def _halley_step(start: Array, size: Array, margin: Array, odds: Array) -> int:
-    """Improve `margin` and its `odds`, e^−margin, and count those that need a further step."""
-    far = 0
-    for k in range(len(margin)):
-        q, small = margin[k], odds[k]
-        whole, gain = 1 + small, size[k] * small
-        # The miss and its derivative, times whole².
-        miss, rate = ((q - start[k]) * whole - gain) * whole, whole * whole + gain
-        plain = rate * rate * whole
-        step = miss * rate * whole / max(plain - miss * gain * (small - 1) / 2, plain / 2)
-        margin[k], odds[k] = max(q - step, 0.0), small + small * step * (1 + step / 2)
-        far += abs(step) > 5e-6 + 1e-15 * q
-    return far
-
-
-@compiled
-def _unfold(
-    margin: Array, odds: Array, side: Array, size: Array, c: Array, target: Array, out: Array
-) -> None:
-    score, amount, score_s, amount_s, score_ss, slope = (
-        out[0],
-        out[1],
-        out[2],
-        out[3],
-        out[4],
-        out[5],
-    )
-    for k in range(len(c)):
-        large = 1 / (1 + odds[k])
-        small = odds[k] * large
-        wrong, bend = small if side[k] > 0 else large, small * large
-        kept, half, z = 1 / (1 + size[k] * bend), c[k] / 2, target[k]
-        score[k], slope[k], amount[k] = z * side[k] * margin[k], -z * wrong, -half * z * wrong
-        score_s[k], amount_s[k] = kept, half * bend * kept
-        score_ss[k] = -(size[k] * kept) * z * bend * (2 * wrong - 1) * kept * kept
+def logistic_prox(start: Array, size: Array, target: Array, out: Array) -> None:
+    """`out` (4, cells) gets the fields of a `Prox`."""
+    score, slope, curvature, third = out[0], out[1], out[2], out[3]
+    # The equation is symmetric about a zero margin, so solve only for positive ones.
+    for k in range(len(start)):
+        slope[k] = max(target[k] * start[k], -target[k] * start[k] - size[k])
+    for first in range(0, len(start), _BATCH):
+        last = first + _BATCH
+        _positive_margins(slope[first:last], size[first:last], score[first:last])
+    for k in range(len(start)):
+        odds, negative = odds_of(score[k]), target[k] * start[k] + size[k] / 2 < 0
+        large = 1 / (1 + odds)
+        wrong, bend = large if negative else odds * large, odds * large * large
+        # What is not finite stays so, since overflow is looked for later.
+        score[k] = target[k] * (-score[k] if negative else score[k]) + 0 * (start[k] + size[k])
+        slope[k], curvature[k], third[k] = (
+            -target[k] * wrong,
+            bend,
+            target[k] * bend * (2 * wrong - 1),
+        )

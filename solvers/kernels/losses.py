@@ -22,7 +22,7 @@ _ATANH_SERIES = tuple(2 / k for k in range(21, 0, -2))
 
 
 @inlined
-def _odds(margin: float) -> float:
+def odds_of(margin: float) -> float:
     """e^−|margin|, or 0 where that underflows. A call to the C library would not be vectorised."""
     size = abs(margin) if abs(margin) < 708 else 708.0
     halvings = np.floor(size / _LN2 + 0.5)
@@ -45,13 +45,13 @@ def _log_of_one_more(x: float) -> float:
 
 @inlined
 def _logistic(u: float, y: float) -> tuple[float, float, float]:
-    margin, odds = y * u, _odds(u)
+    margin, odds = y * u, odds_of(u)
     large = 1 / (1 + odds)
     value = _log_of_one_more(odds) + (0.0 if margin > 0 else -margin)
     return value, -y * (odds * large if margin > 0 else large), odds * large * large
 
 
-@compiled
+@inlined
 def loss_at(kind: int, u: float, y: float) -> tuple[float, float, float]:
     """Value, slope and curvature, by `layout.KINDS`. PLAIN gives every move a weight of 1."""
     if kind == _SQUARED:
@@ -66,10 +66,10 @@ def loss_at(kind: int, u: float, y: float) -> tuple[float, float, float]:
 
 
 @compiled
-def losses_at(kind: int, u: Array, y: float, values: Array, slopes: Array, bends: Array) -> None:
+def losses_at(kind: int, u: Array, y: Array, values: Array, slopes: Array, bends: Array) -> None:
     if kind == _LOGISTIC:
         for k in range(len(u)):
-            values[k], slopes[k], bends[k] = _logistic(u[k], y)
+            values[k], slopes[k], bends[k] = _logistic(u[k], y[k])
     else:
         for k in range(len(u)):
-            values[k], slopes[k], bends[k] = loss_at(kind, u[k], y)
+            values[k], slopes[k], bends[k] = loss_at(kind, u[k], y[k])

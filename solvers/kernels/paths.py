@@ -141,8 +141,10 @@ def add_nodes(
     work: Array,
 ) -> None:
     """Sum one row's values of c, and leave the weights of their moves in `work[4]`."""
-    values, slopes, bends = work[3], work[4], work[5]
-    losses_at(kind, scores, y, values, slopes, bends)
+    values, slopes, bends, labels = work[3], work[4], work[5], work[6]
+    for k in range(len(labels)):
+        labels[k] = y
+    losses_at(kind, scores, labels, values, slopes, bends)
     loss = slope = squares = bend = by_gain = by_square = gain = effort = 0.0
     for k in range(len(scores)):
         weight, bent = mass[k] * slopes[k], mass[k] * bends[k]

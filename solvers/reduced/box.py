@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from solvers.arrays import Array, Matrix, take_rows
-from solvers.game.losses import LOGISTIC
 from solvers.game.quadrature import Nodes
 from solvers.kernels.layout import (
     F_TAU,
     FF,
     FS,
     GOALS,
+    KINDS,
     S_TAU,
     SF,
     SS,
@@ -140,16 +140,13 @@ class BoxEvaluator:
 
     def _summed(self, answer: _Answer, goal: Goal) -> _Summed:
         from solvers.kernels.box import sum_terms
-        from solvers.kernels.logistic import logistic_at
+        from solvers.kernels.losses import losses_at
 
         (part, nodes, moves), loss = answer, self._scaled.game.learner_loss
         y, weights = nodes.each(self._y[part.rows]), nodes.each(self._weights[part.rows])
         weights *= nodes.mass
-        if loss is LOGISTIC:
-            value, slope, bend = logistic_at(moves.score, y)
-        else:
-            slope, curvature = loss.derivatives(moves.score, y)
-            value, bend = loss.value(moves.score, y), np.full(len(y), curvature)
+        value, slope, bend = np.empty((3, len(y)))
+        losses_at(KINDS[loss.name], moves.score, y, value, slope, bend)
         squares = slope_squares(loss, slope, bend, y)
         if goal == "stackelberg":
             squares *= moves.score_s**2

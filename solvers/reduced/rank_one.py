@@ -20,7 +20,7 @@ from solvers.reduced.evaluator import (
     Linearization,
     Objective,
 )
-from solvers.reduced.terms import Terms, leader_terms, nash_terms, refit_terms
+from solvers.reduced.terms import Terms, mean_terms
 from solvers.response.reaction import Reaction, adversary_costs, c_for_amount, react
 from solvers.scaled_game import ScaledGame
 
@@ -35,7 +35,7 @@ class _Response(NamedTuple):
     reaction: Reaction
 
 
-_Integrand: TypeAlias = Callable[[_Response], Sequence[Array]]
+_Integrand: TypeAlias = Callable[[_Response], Array | list[Array]]
 
 
 class RankOneEvaluator:
@@ -54,12 +54,8 @@ class RankOneEvaluator:
         scaled = self._scaled
         loss, rho = scaled.game.learner_loss, scaled.rho(theta)
 
-        def integrand(part: _Response) -> list[Array]:
-            moved, y = part.reaction, part.rows.y
-            if goal == "refit":
-                return _means(part.mass, refit_terms(loss, moved.score, moved.amount, y))
-            terms = nash_terms if goal == "bayes_nash" else leader_terms
-            return _means(part.mass, terms(loss, moved, y, rho))
+        def integrand(part: _Response) -> Array:
+            return mean_terms(goal, loss, part.reaction, part.mass, part.rows.y, rho)
 
         means = self._expect(integrand, self._rows(scaled.design.scores(theta)), rho, tau)
         return self._assemble(
@@ -73,10 +69,11 @@ class RankOneEvaluator:
         def objective(other: Array) -> Evaluation:
             along, judged = float(v @ other), rows._replace(judged=scaled.design.scores(other))
 
-            def integrand(part: _Response) -> list[Array]:
-                a = part.reaction.amount
-                moved = part.rows.judged - a * along
-                return _means(part.mass, refit_terms(loss, moved, a, part.rows.y))
+            def integrand(part: _Response) -> Array:
+                moved = part.reaction._replace(
+                    score=part.rows.judged - part.reaction.amount * along
+                )
+                return mean_terms("refit", loss, moved, part.mass, part.rows.y, 1.0)
 
             means = self._expect(integrand, judged, scaled.rho(theta), along=along)
             return self._assemble(other, v, Terms(*means), follows=False)
@@ -216,7 +213,7 @@ class RankOneEvaluator:
         return np.where(np.abs(amount) * np.sqrt(rho) <= self._budget, c, np.inf)
 
 
-def _means(mass: Array, terms: Sequence[Array | None]) -> list[Array]:
+def _means(mass: Array, terms: Sequence[Array]) -> list[Array]:
     if mass.shape[1] == 1:
-        return [mass[:, 0] @ term for term in terms if term is not None]
-    return [np.einsum("kn,kn->n", mass, term) for term in terms if term is not None]
+        return [mass[:, 0] @ term for term in terms]
+    return [np.einsum("kn,kn->n", mass, term) for term in terms]

@@ -9,9 +9,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from solvers.arrays import Array, Indices, chunks
+from solvers.arrays import Array, Indices, chunks, in_full
 from solvers.game.distribution import Distribution
-from solvers.game.losses import LOGISTIC
 from solvers.game.quadrature import Nodes
 from solvers.kernels.layout import KINDS, Course, Moves, Stages
 from solvers.linalg.threads import over_rows
@@ -81,15 +80,12 @@ class BoxResponse:
 
     def moves(self, part: StagedRows, nodes: Nodes) -> Moves:
         from solvers.kernels.box import locate
-        from solvers.kernels.logistic import react_logistic
 
         stage, found = np.empty(len(nodes.c), np.intp), np.empty((2, len(nodes.c)))
         locate(part.stages.first, part.course, nodes.first, nodes.c, stage, found)
         loss, target = self._scaled.game.adversary_loss, nodes.each(self._target[part.rows])
-        if loss is LOGISTIC:
-            return Moves(stage, *react_logistic(found[0], found[1], nodes.c, target))
         reaction = react(loss, found[0], found[1], nodes.c, target)
-        return Moves(stage, *np.array(reaction[:6]))
+        return Moves(stage, *(in_full(each, stage.shape) for each in reaction[:6]))
 
     def cuts(self, part: StagedRows, kinks: list[Array]) -> tuple[Indices, Array]:
         """The rows and the values of c at which a cell stops or a score passes one of `kinks`."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Array, Mask, PerRow
+from solvers.arrays import Array, Mask, PerRow, in_full
 from solvers.game.game import Game
 from solvers.game.losses import Loss
 
@@ -28,7 +28,7 @@ def react(
     half = c / 2
     step_size = half * rho
     score, slope, curvature, third = loss.prox(start, step_size, target)
-    score_s = np.broadcast_to(1 / (1 + step_size * curvature), score.shape)
+    score_s = in_full(1 / (1 + step_size * curvature), score.shape)
     amount, amount_s = half * slope, half * curvature * score_s
     score_ss = -(step_size * score_s) * third * score_s**2
     if budget == np.inf:
