@@ -17,7 +17,7 @@ def cheat_game(seed: int, adversary: str, valid: bool = True, rows: int = 0) -> 
     """Without `valid`, the moves are free, or held by a budget, a box or one-way columns."""
     rng = np.random.default_rng([seed, 2, adversary == "step", valid])
     n = int(rng.choice([1, 3, 10, 30, 80], p=[0.02, 0.08, 0.3, 0.45, 0.15]))
-    n = rows or (400 if not valid and seed % 20 == 19 else n)
+    n = rows or (2100 if not valid and seed % 40 == 19 else n)  # enough for tables and a sketch
     X, signal, moves = _table(rng, n, valid)
     m = X.shape[1]
     loss = (LOGISTIC, SMOOTH_HINGE, SQUARED, SQUARED)[rng.integers(2 if adversary == "step" else 4)]

@@ -7,6 +7,7 @@ import argparse
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,9 @@ from solvers.settings import Settings
 from solvers.solve import solve
 
 CHEATS = ("step", "linear", "step-free", "linear-free")
-SUITES = ("path", "constrained", "leader", "degenerate", "degenerate-leader", "faint", *CHEATS)
+SMOOTH = ("path", "constrained", "leader", "degenerate", "degenerate-leader", "faint", "tall")
+SUITES = (*SMOOTH, *CHEATS)
+TALL_ROWS = 2500  # enough for tables and a sketch
 WANTED_RATE, WANTED_GAP = 0.995, 1e-10
 
 
@@ -40,6 +43,11 @@ def suite_game(suite: str, seed: int) -> tuple[Game, Settings]:
     if suite in CHEATS:
         game = cheat_game(seed, suite.removesuffix("-free"), valid=not suite.endswith("-free"))
         return game, Settings(method="leader", tolerance=adversary_of(game).tolerance(game))
+    if suite == "tall":
+        game = random_game(seed, constrained=seed % 4 > 1, penalised=True, rows=TALL_ROWS)
+        # The referee writes moved rows out, which for a box or a ball is too slow at this size.
+        game = game if game.feasible_set.rank_one else replace(game, constraint=None)
+        return game, Settings(method="leader" if seed % 2 else "path")
     if suite == "faint":
         return degenerate_game(seed, faint=True), Settings(method="path")
     if suite.startswith("degenerate"):

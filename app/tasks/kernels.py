@@ -12,7 +12,7 @@ from counterplay.specs.parsing import parse
 from counterplay.specs.practical import practical_spec
 
 
-def load_kernels(_: Workspace) -> None:
+def load_kernels(_: Workspace | None = None) -> None:
     kind, data = KINDS["solve"], SPEC_EXAMPLES[0]["data"]
     box = {"constraint": {"type": "box", "lower": 0}}
     specs = [

@@ -136,7 +136,7 @@ class StepProblem(CheatProblem):
             return ordinary
         reach = min(float(self.units.effort_of(self.draws.nodes()[0]).item()) ** 0.5, self._budget)
         shift = self.scaled.game.target[0] * reach * self.scaled.rho(ordinary) ** 0.5
-        return ordinary - shift * (1 - self.scaled.is_weight)
+        return np.asarray(ordinary - shift * (1 - self.scaled.is_weight))
 
     def limited_summary(self, theta: Array, level: int) -> AttackSummary:
         return self.summary(theta)

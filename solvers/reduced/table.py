@@ -146,7 +146,8 @@ def _rule(orders: tuple[int, ...]) -> _Rule:
         series = [
             np.pad(cheb2poly([0] * k + [1]), (0, len(each) - k - 1)) for k in range(len(each))
         ]
-        to_coefficients = np.kron(to_coefficients, np.linalg.inv(chebvander(each, len(each) - 1)).T)
+        inverse = np.linalg.inv(chebvander(each, len(each) - 1))
+        to_coefficients = np.asarray(np.kron(to_coefficients, inverse.T), float)
         to_powers = np.kron(to_powers, series)
     # Each power is an earlier one times a coordinate. The quadratic axes share a degree of 2.
     wanted = np.flatnonzero(degrees @ np.equal(orders, QUADRATIC) < QUADRATIC)

@@ -20,9 +20,8 @@ from solvers.search.refit import COLLINEAR, PARTED, refit_saving
 
 # A saving below this share of the cost is found to rounding by one Newton step.
 _TINY_SAVING = 1e-13
-# Above this one, the refit ends once Newton's method expects this share of it to be left. That
-# rest is added, and is itself good to a few percent.
-_LARGE_SAVING, _LAST_SHARE = 1e-5, 2e-5
+# Above this one, Newton's estimate of what is left may end a refit, if it errs by less than that.
+_LARGE_SAVING, _LAST_ERROR = 1e-5, 1e-9
 # Normal equations keep about six digits while the scaled Hessian's eigenvalues stay above this.
 _LEAST_EIGENVALUE = 1e-9
 # Iterative solves can overlook a direction that has kept less than this of its curvature.
@@ -169,9 +168,13 @@ def _descend(
         if gain <= _TINY_SAVING * start.cost:
             break
         if large and scaled.design.direct:
-            left = _newton_saving(best, 1e-6)[1]
-            if 0 <= left <= _LAST_SHARE * (start.cost - best.cost):
-                return start.cost - best.cost + left, best
+            saved, left = start.cost - best.cost, _newton_saving(best, 1e-6)[1]
+            # The estimate errs as the cube of the step, by about a tenth of this.
+            if (
+                0 <= left <= 1e-2 * saved
+                and left**1.5 <= 10 * _LAST_ERROR * point.cost * saved**0.5
+            ):
+                return saved + left, best
     return start.cost - best.cost, best
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solvers.game.priors import Gamma, Point
-from solvers.methods import METHODS, survey
+from benchmarks.games import degenerate_game, random_game
+from solvers.methods import METHODS, basins, survey
 from solvers.methods.sketch import sketch_of
 from solvers.settings import Settings
 from solvers.solve import prepare, solve
@@ -26,21 +26,28 @@ def test_a_sketch_stands_for_the_whole_cost_however_the_rows_are_weighted():
         assert small.cost == pytest.approx(whole.cost, rel=0.05)
 
 
-@pytest.mark.parametrize("prior", [Gamma(20.0, 0.5), Point(10.0)], ids=["gamma", "point"])
-def test_a_basin_that_the_ordinary_fit_does_not_lead_to_is_found(prior, monkeypatch):
-    # Most rows want their own label, so huge weights on noise pay better than a fit does.
-    game = plain_game(2400, m=2, learner="logistic", prior=prior, intercept=True, l2=3.0)
-    rng = np.random.default_rng(0)
-    X = np.column_stack([game.y + rng.standard_normal(2400), 0.01 * rng.standard_normal(2400)])
-    target = np.where(rng.random(2400) < 0.9, game.y, -game.y)
-    game = replace(game, X=X, target=target, feature_costs=np.array([30.0, 100.0]))
+def repeated(game):
+    """The same landscape on 2,400 rows or so."""
+    times, rng = 2400 // len(game.y) + 1, np.random.default_rng(0)
+    game = game.take(np.tile(np.arange(len(game.y)), times))
+    noise = 0.1 * game.X.std(axis=0) * rng.standard_normal(game.X.shape)
+    return replace(game, X=game.X + noise, l2=game.l2 * times)
+
+
+@pytest.mark.parametrize(
+    "game", [random_game(1806, penalised=True), degenerate_game(1081)], ids=["logistic", "hinge"]
+)
+def test_a_basin_that_the_ordinary_fit_does_not_lead_to_is_found(game, monkeypatch):
+    game = repeated(game)
     sketched = solve(game, LEADER)
     monkeypatch.setattr(survey, "sketch_of", lambda _: None)
     monkeypatch.setattr(survey.Survey, "_leads_to", lambda *_: False)
-    in_full = solve(game, LEADER)
     assert sketched.converged
-    assert sketched.learner_cost <= in_full.learner_cost * (1 + 1e-9)
-    print(solve(game, replace(LEADER, starts=1)).learner_cost, in_full.learner_cost)
+    assert sketched.learner_cost == pytest.approx(solve(game, LEADER).learner_cost, rel=1e-9)
+
+    monkeypatch.setattr(basins, "_starts", lambda context, _: iter([context.ordinary]))
+    monkeypatch.setattr(basins, "_worth_looking_wider", lambda *_: False)
+    assert solve(game, LEADER).learner_cost > 1.02 * sketched.learner_cost
 
 
 def test_a_limit_that_ends_the_search_on_the_sketch_leaves_an_answer_of_all_rows():
