@@ -15,6 +15,7 @@ CONSTRAINTS = {
     "free": None,
     "budget": {"type": "budget", "radius": 1},
     "box": {"type": "box", "lower": -7},
+    "box above 0": {"type": "box", "lower": 0},
     "matrix_ball": {"type": "matrix_ball", "radius": 300},
 }
 # The other methods treat all smooth losses alike.
@@ -49,14 +50,14 @@ def _flagged(rows: int) -> tuple:
 def _cases(rows: int) -> Iterator[tuple[tuple[str, str, str], list[tuple]]]:
     """Each game that can be played, and tables for it: a tiny one, and then ever smaller ones."""
     tables = [_flagged(count) for count in (500, rows, rows // 4, rows // 20)]
-    wide = sparse_table(rows // 2, rows // 2, 25 * rows)
+    tiny, wide = sparse_table(500, 50, 5000), sparse_table(rows // 2, rows // 2, 25 * rows)
     for loss, methods in LOSSES.items():
         for method in methods:
-            for constraint in (*CONSTRAINTS, "valid"):
+            for constraint in ("free", "budget", "box", "matrix_ball", "valid"):
                 yield (method, loss, constraint), tables
     for method, loss in (("path", "squared"), ("leader", "logistic"), ("leader", "step")):
-        yield (method, loss, "free"), [tables[0], wide]
-    yield ("path", "logistic", "box"), [tables[0], wide]
+        yield (method, loss, "free"), [tiny, wide]
+    yield ("path", "logistic", "box above 0"), [tiny, wide]
 
 
 def hold(limit: float, rows: int = 50_000, only: str = "") -> bool:

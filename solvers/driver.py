@@ -71,7 +71,11 @@ class Schedule:
 
     def reserve_for(self, context: Context) -> None:
         """Time one pass over the rows."""
-        if self._limit < inf and context.reduced.squared is None:
+        if self._limit == inf or context.reduced.squared is not None:
+            return
+        if self.for_ordinary_fit <= 0:
+            self.reserve(self._end)  # only a rough certificate is left to do
+        else:
             evaluator = context.reduced.hurried().fine
             if context.reduced.many_corners or context.scaled.game.feasible_set.bounds_cells:
                 evaluator.at(context.ordinary, "refit")  # the first pass loads compiled code
@@ -81,6 +85,10 @@ class Schedule:
 
     def reserve(self, seconds: float) -> None:
         self._reserve = max(self._reserve, seconds)
+
+    @property
+    def for_ordinary_fit(self) -> float:
+        return max(self._limit, 0.5) - self._tracer.seconds
 
     @property
     def for_search(self) -> float:
@@ -136,6 +144,8 @@ def _drive(steps: Steps, context: Context, tracer: Tracer, schedule: Schedule) -
         latest, iteration = step, iteration + 1
         if step.matrices is not None and iteration == 0:
             schedule.reserve(_STEPS_OF_A_CERTIFICATE * (perf_counter() - started))
+            if schedule.for_certificate < 0:  # the best response is quicker to certify
+                latest = step._replace(matrices=None)
         if step.residual is not None:
             fraction = iteration / (limit or inf) if step.fraction is None else step.fraction
             tracer.record(iteration, step.residual, fraction)

@@ -72,7 +72,7 @@ def solve(
     # Overflow shows as values that are not finite, which are checked for where they matter.
     with np.errstate(all="ignore"), fitting_threads(game.X):
         try:
-            with allowing(schedule.for_certificate):
+            with allowing(schedule.for_ordinary_fit):
                 context = prepare(game, settings, method)
             schedule.reserve_for(context)
             termination = drive(method.steps(context), context, tracer, schedule)

@@ -85,7 +85,7 @@ class CheatProblem(ReducedProblem):
     def integrator(self, level: int) -> Integrator: ...
 
     @abstractmethod
-    def limited_summary(self, theta: Array, level: int) -> AttackSummary: ...
+    def limited_summary(self, theta: Array, level: int, hurried: bool) -> AttackSummary: ...
 
     def make_evaluator(self, level: int, coarse: bool) -> Evaluator:
         if not self.many_corners:
@@ -93,7 +93,7 @@ class CheatProblem(ReducedProblem):
         return LimitedEvaluator(
             self.move_set,
             self.integrator(level),
-            lambda theta: self.limited_summary(theta, level),
+            lambda theta: self.limited_summary(theta, level, hurried=coarse),
             self.following,
         )
 

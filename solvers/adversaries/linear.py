@@ -115,8 +115,10 @@ class LinearProblem(CheatProblem):
 
         return integrate
 
-    def limited_summary(self, theta: Array, level: int) -> AttackSummary:
+    def limited_summary(self, theta: Array, level: int, hurried: bool) -> AttackSummary:
         """`level` suits the answer. Another model's squared error can need a finer rule."""
+        if hurried:
+            return self.summary_at(theta, level)
         summary = self.summary_at(theta, level + 2)
         if self.scaled.distribution.continuous and not self.scaled.game.learner_loss.margin:
             for finer in range(level + 3, _FINEST_SUMMARY + 1):

@@ -138,7 +138,7 @@ class StepProblem(CheatProblem):
         shift = self.scaled.game.target[0] * reach * self.scaled.rho(ordinary) ** 0.5
         return np.asarray(ordinary - shift * (1 - self.scaled.is_weight))
 
-    def limited_summary(self, theta: Array, level: int) -> AttackSummary:
+    def limited_summary(self, theta: Array, level: int, hurried: bool) -> AttackSummary:
         return self.summary(theta)
 
     def summary(self, theta: Array) -> AttackSummary:

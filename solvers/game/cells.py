@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from solvers.arrays import Array
+from solvers.clock import checkpoint
 from solvers.game.distribution import Distribution
 from solvers.game.priors import Continuous, Discrete
 
@@ -107,6 +108,7 @@ def _gauss(order: int, parts: int) -> tuple[Array, Array]:
 
 
 def _quantiles(distribution: Distribution, scores: Array) -> Array:
+    checkpoint()
     prior, tail = distribution.prior, ndtr(-np.abs(scores))
     assert isinstance(prior, Continuous)
     values = np.where(scores < 0, prior.lower_quantile(tail), prior.upper_quantile(tail))

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.referee import Referee
 from solvers.clock import OutOfTime, allowing, checkpoint
+from solvers.fullspace.operator import Operator
 from solvers.game.constraints import Box, MatrixBall
 from solvers.game.distribution import Distribution
 from solvers.response.box import BoxResponse
@@ -68,6 +69,18 @@ def test_an_ordinary_fit_that_is_cut_short_says_so(monkeypatch):
     result = solve(replace(BOXED, constraint=None), Settings(time_limit=2.0))
     assert result.stop_reason == "time_limit"
     assert result.notices[0].code == "ordinary_fit_cut_short"
+
+
+def test_matrices_that_there_is_no_time_to_certify_give_way(clock, monkeypatch):
+    def slow(*arguments):
+        clock[0] += 0.5
+        return residual(*arguments)
+
+    residual = Operator.residual
+    monkeypatch.setattr(Operator, "residual", slow)
+    result = solve(BOXED, Settings("prg_ie", time_limit=1.0))
+    assert (result.stop_reason, result.strategy) == ("time_limit", None)
+    assert clock[0] < 1
 
 
 def test_a_deadline_ends_with_its_block():
