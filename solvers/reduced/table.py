@@ -148,7 +148,7 @@ def _rule(orders: tuple[int, ...]) -> _Rule:
         ]
         inverse = np.linalg.inv(chebvander(each, len(each) - 1))
         to_coefficients = np.asarray(np.kron(to_coefficients, inverse.T), float)
-        to_powers = np.kron(to_powers, series)
+        to_powers = np.asarray(np.kron(to_powers, series), float)
     # Each power is an earlier one times a coordinate. The quadratic axes share a degree of 2.
     wanted = np.flatnonzero(degrees @ np.equal(orders, QUADRATIC) < QUADRATIC)
     kept, steps = np.zeros(1, np.intp), []
