@@ -77,7 +77,7 @@ class BoxEvaluator:
         response, direction = self._response, Direction(self._scaled, theta)
         answers = CachedBlocks(
             partial(response.map, partial(self._answer, kinks=self._kinks), direction, lazily=True),
-            lambda answer: 2 * len(answer.nodes.c),
+            lambda answer: (2 + len(answer.moves)) * len(answer.nodes.c),
         )
 
         def objective(other: Array) -> Evaluation:
