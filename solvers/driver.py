@@ -5,6 +5,7 @@ from math import inf, isfinite
 from time import perf_counter
 from typing import NamedTuple, TypeAlias
 
+from solvers import kernels
 from solvers.clock import OutOfTime, allowing
 from solvers.errors import overflow
 from solvers.method import Context, Report, Step, Steps
@@ -76,11 +77,12 @@ class Schedule:
         if self.for_ordinary_fit <= 0:
             self.reserve(self._end)  # only a rough certificate is left to do
         else:
-            evaluator = context.reduced.hurried().fine
-            if context.reduced.many_corners or context.scaled.game.feasible_set.bounds_cells:
-                evaluator.at(context.ordinary, "refit")  # the first pass loads compiled code
+            evaluator, loads = context.reduced.hurried().fine, kernels.loads
             started = perf_counter()
             evaluator.at(context.ordinary, "refit")
+            if kernels.loads != loads:
+                started = perf_counter()
+                evaluator.at(context.ordinary, "refit")
             self.reserve(_PASSES_OF_A_CERTIFICATE * (perf_counter() - started))
 
     def reserve(self, seconds: float) -> None:

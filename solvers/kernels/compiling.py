@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from solvers import kernels
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing. So numba need not count references, which is slow to compile and to run.
@@ -46,7 +48,16 @@ class _Explainer(event.Listener):
         pass
 
 
+class _Counter(event.Listener):
+    def on_start(self, locking: event.Event) -> None:
+        kernels.loads += 1
+
+    def on_end(self, locking: event.Event) -> None:
+        pass
+
+
 _explainer = _Explainer()
+event.register("numba:compiler_lock", _Counter())  # type: ignore[no-untyped-call]
 event.register("numba:compile", _explainer)  # type: ignore[no-untyped-call]
 
 

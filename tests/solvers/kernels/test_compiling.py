@@ -26,9 +26,9 @@ def half(x):
 def test_a_wait_is_explained_once_and_the_cache_sees_a_change_in_another_file(tmp_path):
     kernels = tmp_path / "solvers" / "kernels"
     kernels.mkdir(parents=True)
-    shutil.copy(Path(solvers.__file__).parent / "kernels" / "compiling.py", kernels)
-    for folder in (kernels, kernels.parent):
-        (folder / "__init__.py").touch()
+    for name in ("__init__.py", "compiling.py"):
+        shutil.copy(Path(solvers.__file__).parent / "kernels" / name, kernels)
+    (kernels.parent / "__init__.py").touch()
     (kernels / "caller.py").write_text(CALLER)
 
     def run():
@@ -42,3 +42,19 @@ def test_a_wait_is_explained_once_and_the_cache_sees_a_change_in_another_file(tm
     assert [run(), run()] == [(6, 1), (6, 0)]
     (kernels / "callee.py").write_text(CALLEE.format(3))
     assert run() == (4, 1)
+
+
+def test_loading_a_kernel_is_not_taken_for_a_slow_pass_over_the_rows():
+    program = """
+import solvers.driver
+from solvers.settings import Settings
+from solvers.solve import solve
+from tests.support.solver_games import plain_game
+
+# A clock that runs only while kernels load.
+solvers.driver.perf_counter = lambda: 1.0 * (solvers.kernels.loads > 0)
+assert solve(plain_game(learner="logistic"), Settings(time_limit=15)).converged
+"""
+    subprocess.run(
+        [sys.executable, "-c", program], cwd=Path(solvers.__file__).parents[1], check=True
+    )
