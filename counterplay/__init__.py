@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 require_own_solvers()
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 
 __all__ = [
     "Client",
