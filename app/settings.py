@@ -53,7 +53,7 @@ class Settings(BaseSettings):
     helpers: PositiveInt = 4
     model_cache_bytes: ByteSize = ByteSize(128 * MIB)
     lease_seconds: PositiveFloat = 30
-    warm_up_seconds: NonNegativeFloat = 10
+    warm_up_seconds: NonNegativeFloat = 1
     shutdown_seconds: NonNegativeFloat = 5
     storage_timeout_seconds: PositiveFloat = Field(10, le=3600)
     storage_retry_seconds: NonNegativeFloat = 5

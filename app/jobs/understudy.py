@@ -1,7 +1,7 @@
 """A child that gets the compiled kernels ready while its slot is idle, and then takes over.
 
 Compiling takes many seconds and cannot be interrupted. In the slot's own child it would hold up
-the next job, and at the start it would slow every server.
+the next job.
 """
 
 import math

@@ -9,6 +9,7 @@ import numpy as np
 from solvers.adversaries.adversary import Adversary
 from solvers.adversaries.attacks import Attack, DenseAttack
 from solvers.arrays import Array
+from solvers.clock import checkpoint
 from solvers.errors import InvalidGame
 from solvers.game.game import Game
 from solvers.reduced.alike import Alike
@@ -75,6 +76,7 @@ class CheatProblem(ReducedProblem):
         super().__init__(scaled)
         self.many_corners = has_limits(scaled.game)
         self.switches = bool(switches_of(scaled.game))
+        self._integrators: dict[int, Integrator] = {}
         if self.many_corners:
             self.level = 0
 
@@ -90,9 +92,12 @@ class CheatProblem(ReducedProblem):
     def make_evaluator(self, level: int, coarse: bool) -> Evaluator:
         if not self.many_corners:
             return self.free_evaluator(level, coarse)
+        if level not in self._integrators:
+            checkpoint()  # where each row has its own prior, the nodes take as long as a pass
+            self._integrators[level] = self.integrator(level)
         return LimitedEvaluator(
             self.move_set,
-            self.integrator(level),
+            self._integrators[level],
             lambda theta: self.limited_summary(theta, level, hurried=coarse),
             self.following,
         )

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from solvers.adversaries.cheat import Cheat, CheatProblem
-from solvers.arrays import Array
+from solvers.arrays import Array, PerRow
 from solvers.errors import InvalidGame
 from solvers.game.cells import linear_cells
 from solvers.game.game import Game
@@ -144,6 +144,24 @@ class LinearProblem(CheatProblem):
         summary = AttackSummary(effort, float(squares.mean()), scores, after, shifts=shifts)
         return _with_chances(scaled, summary._replace(squares=squares), flips_at)
 
+    def crossings(self, theta: Array, threshold: float) -> Array:
+        """The c beyond which each row ends on the other side of `threshold`."""
+        scaled, target = self.scaled, self.scaled.game.target
+        scores = scaled.design.scores(theta) - threshold
+        if self.many_corners:
+            from solvers.kernels.linear import paying_moves
+
+            c, no_cells = np.full(len(scores), np.inf), np.empty((1, 0, 4))
+            for block in self.move_set.blocks(theta):
+                rows, sums = block.rows, block.empty_sums()
+                options = block.options._replace(judged_scores=scores[rows])
+                scratch = Scratch.of(options)
+                paying_moves(options, no_cells, 0 * rows, PLAIN, scores[rows], False, scratch, sums)
+                c[rows] = 2 * sums.rows[:, columns.CROSSING]
+        else:
+            c = _c_to(scaled.game, scores, scaled.rho(theta), 0.0, target)
+        return np.where((scores > 0) == (target > 0), np.inf, c)
+
     def _blur(self, level: int) -> float:
         return _FIRST_BLUR * 0.1**level if self._blurred else 0.0
 
@@ -159,7 +177,7 @@ class _FreeEvaluator(RankOneEvaluator):
         summary = AttackSummary(
             effort, float(errors.mean()), scores, scores - rho * amounts, amounts
         )
-        flips_at = self._c_to(scores, rho, np.zeros_like(scores), game.target)
+        flips_at = _c_to(game, scores, rho, 0.0, game.target)
         return _with_chances(scaled, summary._replace(squares=errors), flips_at)
 
     def _react(self, start: Array, rho: float, c: Array, target: Array) -> Reaction:
@@ -170,12 +188,13 @@ class _FreeEvaluator(RankOneEvaluator):
 
     def _cuts(self, start: Array, rho: float, kinks: Array, target: Array) -> Array:
         spent = np.full(len(start), 2 * _largest_amount(self._scaled.game, rho))
-        return np.vstack([self._c_to(start, rho, kinks, target), spent])
+        return np.vstack([_c_to(self._scaled.game, start, rho, kinks, target), spent])
 
-    def _c_to(self, start: Array, rho: float, scores: Array, target: Array) -> Array:
-        amount = target * (scores - start) / rho
-        reached = (amount >= 0) & (amount < _largest_amount(self._scaled.game, rho))
-        return np.where(reached, 2 * amount, np.inf)
+
+def _c_to(game: Game, start: Array, rho: float, scores: PerRow, target: Array) -> Array:
+    amount = target * (scores - start) / rho
+    reached = (amount >= 0) & (amount < _largest_amount(game, rho))
+    return np.where(reached, 2 * amount, np.inf)
 
 
 def _largest_amount(game: Game, rho: float) -> float:

@@ -89,7 +89,7 @@ class ReducedProblem(ABC):
         problem = copy(self)
         if self.squared is None:
             problem._hurried, problem._last = True, {}
-            problem.level = max(self.scaled.distribution.first_level - 1, 0)
+            problem.level = min(self.level, max(self.scaled.distribution.first_level - 1, 0))
         return problem
 
     @cached_property

@@ -3,9 +3,8 @@
 import numpy as np
 
 from solvers.adversaries import adversary_of
+from solvers.adversaries.linear import LinearProblem
 from solvers.arrays import Array, chunks
-from solvers.game.losses import LOSSES
-from solvers.game.priors import Continuous
 from solvers.linalg.passes import blocks_of, in_parts
 from solvers.outcome import Scores
 from solvers.response.box import BoxResponse
@@ -13,7 +12,6 @@ from solvers.response.reaction import c_for_amount
 from solvers.scaled_game import ScaledGame
 from solvers.training.figures import Attacked
 
-_HALVINGS = 30
 _ARRAYS = 4  # of one number for each row, in use at a time
 
 
@@ -37,8 +35,9 @@ def chances_above(scaled: ScaledGame, model: Attacked, threshold: float) -> Arra
             chances += mass * (own.operator.scores(theta, matrix) > threshold)
     elif distribution.continuous:
         # A score moves one way as c grows.
-        if scaled.game.adversary not in LOSSES:
-            flips = _flips_by_halving(scaled, theta, before, threshold)
+        if scaled.game.adversary == "linear":  # a step adversary's line is always at 0
+            flips = distribution.chance_above(LinearProblem(scaled).crossings(theta, threshold))
+            flips[summary.scores_after == before] = 0
         elif scaled.game.feasible_set.rank_one:
             flips = _flips_along_v(scaled, theta, before, threshold)
         else:
@@ -66,20 +65,6 @@ def _flips_along_v(scaled: ScaledGame, theta: Array, before: Array, threshold: f
 
     in_parts(fill, len(before), _ARRAYS)
     return flips
-
-
-def _flips_by_halving(scaled: ScaledGame, theta: Array, before: Array, threshold: float) -> Array:
-    distribution = scaled.distribution
-    assert isinstance(distribution.prior, Continuous)
-    quantile = distribution.prior.lower_quantile
-    low, high = np.zeros(len(before)), np.ones(len(before))
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        after = before + _changes(scaled, theta, (quantile(middle) * distribution.weights)[None])[0]
-        crossed = (after > threshold) != (before > threshold)
-        low, high = np.where(crossed, low, middle), np.where(crossed, middle, high)
-    crossings = np.where(high < 1, quantile(high) * distribution.weights, np.inf)
-    return distribution.chance_above(crossings)
 
 
 def _changes(scaled: ScaledGame, theta: Array, c: Array) -> Array:

@@ -317,3 +317,16 @@ def test_the_referee_objects_to_each_false_claim(adversary, monkeypatch):
                 "benchmarks.cheat_checks.attack", lambda _, m, c, g=other: attack(g, m, c=c)
             )
             assert doubt in objection(game, result)
+
+
+@pytest.mark.parametrize("limit", LIMITS)
+def test_linears_chance_to_pass_a_threshold_is_the_share_of_draws_that_do(limit):
+    game = applicants("linear", learner_loss=SQUARED, **LIMITS[limit])
+    game = replace(game, target=np.resize([1.0, 1.0, -1.0], len(game.y)))
+    model = solved(game, method="ridge").model
+    draws = game.prior.lower_quantile((np.arange(200) + 0.5) / 200)
+    passes = np.mean([attack(game, model, c=c).scores_after > 0.3 for c in draws], axis=0)
+    found = attack(game, model, threshold=0.3)
+    expected = game.share * passes + (1 - game.share) * (found.scores_before > 0.3)
+    assert np.any((expected > 0.1) & (expected < 0.9))
+    np.testing.assert_allclose(found.chances, expected, atol=2e-3)
