@@ -88,9 +88,7 @@ def _discretisation_error(
     reduced: ReducedProblem, operator: Operator, theta: Array, least_cost: float
 ) -> float:
     """How far the strata shift the learner's gradient, or the adversary's best matrices."""
-    evaluator = SmoothProblem(
-        reduced.scaled.with_distribution(operator.distribution), shortcuts=False
-    ).fine
+    evaluator = SmoothProblem(reduced.scaled.with_distribution(operator.distribution)).fine
     reference = reduced.objective("bayes_nash")(theta)
     learner = reference.relative(evaluator.at(theta, "bayes_nash").gradient - reference.gradient)
     cost = evaluator.summary(theta).adversary_cost

@@ -14,7 +14,7 @@ from solvers.clock import checkpoint
 from solvers.game.distribution import Distribution
 from solvers.game.priors import Continuous, Discrete
 
-# The mass below the panels is put at this normal score, so that a level shows what it leaves out.
+# The mass below the panels is put at least this low, so that a level shows what it leaves out.
 _LOWEST = -8.5
 
 
@@ -47,7 +47,7 @@ def nodes_between(distribution: Distribution, level: int, cuts: Array) -> Nodes:
     scores = ends[:-1, None] + np.diff(ends, axis=0)[:, None] * points[:, None] ** power
     density = weights[:, None] * points[:, None] ** (power - 1) * np.exp(-(scores**2) / 2)
     mass = density * (_masses(ends) / density.sum(axis=1))[:, None]
-    scores = np.vstack([np.full(groups, _LOWEST), scores.reshape(-1, groups)])
+    scores = np.vstack([np.full(groups, min(_LOWEST, grid[0] - 0.5)), scores.reshape(-1, groups)])
     mass = np.vstack([np.full(groups, ndtr(grid[0])), mass.reshape(-1, groups)])
     used = mass.any(axis=1)
     return Nodes(*_by_group(groups, _quantiles(distribution, scores[used]), mass[used]))
@@ -80,7 +80,7 @@ def linear_cells(distribution: Distribution, level: int, groups: int, blur: floa
     tilt = np.divide(
         6 * mean - 3 * (left + right), right - left, out=np.zeros_like(mean), where=right > left
     )
-    lowest = _quantiles(distribution, np.full((1, 1), _LOWEST))
+    lowest = _quantiles(distribution, np.minimum(_LOWEST, edges[:1] - 0.5))
     tail = Cells(lowest, lowest, ndtr(edges[:1]), np.zeros_like(lowest))
     cells = Cells(left, right, _masses(edges), tilt.clip(-1, 1))
     return Cells(*_by_group(groups, *map(np.vstack, zip(tail, cells, strict=True))))
@@ -90,7 +90,7 @@ def _edges(distribution: Distribution, level: int, per_unit: int) -> Array:
     """They reach well past the draws that add most to the second moment, however rare those are."""
     scores = np.arange(25.0)[:, None]
     terms = np.log(_quantiles(distribution, scores).clip(1e-300)) - scores**2 / 4
-    low, high = -4 - min(level, 4), max(5, terms.argmax(axis=0).max(initial=0) + 3) + level
+    low, high = -4 - level, max(5, terms.argmax(axis=0).max(initial=0) + 3) + level
     return np.linspace(low, high, (high - low) * per_unit + 1)
 
 
@@ -98,7 +98,8 @@ def _masses(ends: Array) -> Array:
     """Of the panels between normal scores. The last holds the upper tail as well."""
     above = ndtr(-ends)
     above[-1] = 0
-    return np.asarray(-np.diff(above, axis=0))
+    below = ndtr(ends[:-1])  # which keeps the digits of the lower tail
+    return np.where(ends[1:] < 0, ndtr(ends[1:]) - below, -np.diff(above, axis=0))
 
 
 def _gauss(order: int, parts: int) -> tuple[Array, Array]:

@@ -100,6 +100,7 @@ def _search(context: Context) -> Search:
         # Any start leads to the optimum.
         if (guess := context.reduced.guess(context.ordinary)) is not context.ordinary:
             best = better(best, objective(guess))
+            yield Step(best.theta, best.residual, 0.5)
         free = isinstance(evaluator, MomentEvaluator)  # it reads no rows
         for point in descend_from(context, objective, best, 1e-11, steps=30 * free):
             best = point

@@ -93,7 +93,8 @@ class LimitedEvaluator:
             weighted_sum(weights, squares),
             lambda: Linearization(self._curvature(seen, bends, inside)),
         )
-        if switched and design.direct and len(move_set.lies[0]):
+        # Without a penalty, a column's categories can all rise at no cost to a model of the ties.
+        if switched and game.l2 > 0 and design.direct and len(move_set.lies[0]):
             point.choices = self._choices(theta, switched)
         return point
 

@@ -54,26 +54,21 @@ def rough_gap(
     first = next(objectives)
     point = first(theta)
 
-    def refit(objective: Objective, start: Evaluation, cost: float) -> Evaluation:
-        best = start
-        for step in descend_rough(objective, start, tolerance, 100):
-            gain, best = best.cost - step.point.cost, min(best, step.point, key=lambda p: p.cost)
-            # Steps shrink fast on this smooth cost, so little is left after so small a one.
-            if 0 < gain < 1e-3 * (cost - best.cost) and step.residual < 100 * tolerance:
-                break
-        return best
+    def refit(objective: Objective, start: Evaluation) -> Evaluation:
+        steps = descend_rough(objective, start, tolerance, 100)
+        return min([start, *(step.point for step in steps)], key=lambda each: each.cost)
 
     def saving() -> float:
         labels = weighted_sum(point.scaled.row_weights, point.scaled.game.y**2)
         if LABEL_SHARE**2 * labels > 10 * point.cost:
             return point.cost  # so near a perfect fit that the residual cannot guide a descent
-        best = refit(first, point, point.cost)
+        best = refit(first, point)
         saved = point.cost - best.cost
         for objective in objectives:
             cost, best = objective(theta).cost, objective(best.theta)
             if abs(cost - best.cost - saved) <= 0.005 * saved + tolerance * cost:
                 break
-            best = refit(objective, best, cost)
+            best = refit(objective, best)
             saved = cost - best.cost
         return min(max(saved, 0.0), point.cost)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import solvers
 
+ROOT = Path(solvers.__file__).parents[1]
 CALLER = """
 from solvers.kernels.callee import half
 from solvers.kernels.compiling import compiled
@@ -55,6 +56,16 @@ from tests.support.solver_games import plain_game
 solvers.driver.perf_counter = lambda: 1.0 * (solvers.kernels.loads > 0)
 assert solve(plain_game(learner="logistic"), Settings(time_limit=15)).converged
 """
-    subprocess.run(
-        [sys.executable, "-c", program], cwd=Path(solvers.__file__).parents[1], check=True
-    )
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)
+
+
+def test_squared_losses_load_no_kernel_by_any_method():
+    program = """
+import sys, counterplay
+from tests.support.games import game
+
+for method in ("path", "leader", "prg_ie", "pg_rbc", "bayes_fp", "nash_at_mean", "ridge"):
+    counterplay.solve(game(solver={"method": method, "max_iterations": 20, "time_limit": 60}))
+    assert "numba" not in sys.modules, method
+"""
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)
