@@ -142,7 +142,7 @@ WORKS = {work.__name__: work for work in (*_SOLVES, audit, calibrate)}
 
 
 def in_words(ratio: float) -> str:
-    return f"{ratio:.2g} times" if ratio > 0.1 else f"{1 / ratio:,.0f} times faster"
+    return f"{float(f'{ratio:.2g}'):g} times" if ratio > 0.1 else f"{1 / ratio:,.0f} times faster"
 
 
 def main() -> int:

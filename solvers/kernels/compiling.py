@@ -71,9 +71,14 @@ def compiled(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
+def inner(function: Function) -> Function:
+    """For a kernel that only others call. The way in from Python is slow to compile."""
+    return compiled(function, no_cpython_wrapper=True)
+
+
 def in_any_order(function: Function) -> Function:
     """For sums over a loop, which are vectorised only if their terms may be reordered."""
-    return compiled(function, fastmath={"reassoc", "contract"})
+    return compiled(function, fastmath={"reassoc", "contract"}, no_cpython_wrapper=True)
 
 
 def inlined(function: Function) -> Function:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from solvers.arrays import Array
-from solvers.kernels.compiling import compiled, inlined
+from solvers.kernels.compiling import compiled, inlined, inner
 from solvers.kernels.losses import odds_of
 
 _BATCH = 128  # cells that take their steps together
@@ -17,7 +17,7 @@ def _rough_log(x: float) -> float:
     return float((np.float64(x).view(np.int64) / 2**52 - 1022.957) * math.log(2))
 
 
-@compiled
+@inner
 def _positive_margins(start: Array, size: Array, margin: Array) -> None:
     """The roots q ≥ 0 of q = start + size · σ(−q), by Halley's method."""
     for k in range(len(start)):

@@ -7,7 +7,7 @@ min(a · slope, room), so a row's gain is piecewise linear in a. A switch has a 
 import math
 
 from solvers.arrays import Array, Indices
-from solvers.kernels.compiling import compiled, in_any_order
+from solvers.kernels.compiling import in_any_order, inner
 from solvers.kernels.layout import (
     BEND,
     BEND_GAIN,
@@ -28,7 +28,7 @@ from solvers.kernels.losses import loss_at, losses_at
 START, BASE, RATE, SPENT, JUDGED_BASE, JUDGED_RATE, WEIGHT, MOMENT = range(8)
 
 
-@compiled
+@inner
 def sort(keys: Array, items: Indices, count: int) -> None:
     """Shell's sort, which compiles in a fraction of the time of numpy's."""
     gap = 1
@@ -44,7 +44,7 @@ def sort(keys: Array, items: Indices, count: int) -> None:
         gap //= 3
 
 
-@compiled
+@inner
 def trace(
     rows: Options, i: int, most: float, each_pays: bool, path: Array, keys: Array, order: Indices
 ) -> int:
@@ -91,7 +91,7 @@ def trace(
     return count
 
 
-@compiled
+@inner
 def write_moves(rows: Options, i: int, count: int, path: Array, order: Indices, out: Sums) -> None:
     """Row i's moves, summed with the weights that its path has collected."""
     width, moment, weight = len(rows.slopes), 0.0, 0.0
@@ -112,7 +112,7 @@ def write_moves(rows: Options, i: int, count: int, path: Array, order: Indices, 
             out.switched[i, order[e] - width] += weight
 
 
-@compiled
+@inner
 def add(
     sums: Array, i: int, mass: float, kind: int, u: float, y: float, gain: float, effort: float
 ) -> float:

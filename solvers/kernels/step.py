@@ -3,7 +3,7 @@
 import math
 
 from solvers.arrays import Array, Indices
-from solvers.kernels.compiling import compiled, inlined
+from solvers.kernels.compiling import compiled, inner
 from solvers.kernels.layout import (
     EFFORT,
     MOST_SWITCH_SETS,
@@ -31,16 +31,16 @@ from solvers.kernels.paths import (
 _ROUNDING = 1e-12
 
 
-@inlined
-def _even(rows: Options) -> bool:
+@inner
+def _even(same_price: Indices) -> bool:
     """Whether all switches have one price."""
     unlike = 0
-    for k in range(len(rows.prices)):
-        unlike += rows.same_price[k]
+    for k in range(len(same_price)):
+        unlike += same_price[k]
     return unlike == 0
 
 
-@compiled
+@inner
 def _frontier(
     rows: Options, i: int, most: float, sets: Array, tree: Indices, keys: Array, order: Indices
 ) -> tuple[int, bool]:
@@ -57,7 +57,7 @@ def _frontier(
             useful += 1
     sort(keys, order, useful)
     sets[0, 0, 0] = sets[0, 0, 1] = sets[0, 0, 2] = 0.0
-    if _even(rows) and useful < MOST_SWITCH_SETS:
+    if _even(rows.same_price) and useful < MOST_SWITCH_SETS:
         # The best sets are then the best switch, the best two, and so on.
         for f in range(useful):
             price = (f + 1) * rows.prices[0]
@@ -102,7 +102,7 @@ def _frontier(
     return count, thinned
 
 
-@compiled
+@inner
 def _spend(
     efforts: Array,
     sets: Array,
@@ -156,7 +156,7 @@ def furthest_moves(
     If the moves follow the weights, the model that they answer is the one that judges them.
     """
     path, keys, order, sets, tree, chosen, nodes = scratch
-    width, even = efforts.shape[1], _even(rows) and len(rows.prices) < MOST_SWITCH_SETS
+    width, even = efforts.shape[1], _even(rows.same_price) and len(rows.prices) < MOST_SWITCH_SETS
     gains, amounts, scores, weights = nodes[0], nodes[1], nodes[2], nodes[4]
     for i in range(len(y)):
         g, most = group[i], efforts[group[i], -1]

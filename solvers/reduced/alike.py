@@ -16,7 +16,6 @@ _MOST_GROUPS = 8
 _FEWEST_ROWS, _FEWEST_NODES, _FEWEST_CELLS = 500, 8, 30_000
 # Fine where the losses bend, and few however far the outliers lie.
 _SCORE_EDGES = np.sinh(np.arange(-7.5, 8, 0.5))
-_MANY_ROWS = 20_000  # fewer get half of those edges
 _LOG_WEIGHT_WIDTH = 1.5
 
 
@@ -95,7 +94,7 @@ class Alike:
         order, tolerance = accuracy
         cells, axes = self._cells, {"judged": Axis(rows.judged, QUADRATIC)}
         if not self._quadratic:
-            edges = np.union1d(_SCORE_EDGES[:: 1 if len(cells) > _MANY_ROWS else 2], breaks)
+            edges = np.union1d(_SCORE_EDGES, breaks)
             cells = cells * (len(edges) + 1) + np.searchsorted(edges, rows.judged)
             axes["judged"] = Axis(rows.judged, order)
         for name, values in self._axes.items():

@@ -66,9 +66,11 @@ def rough_gap(
         saved = point.cost - best.cost
         for objective in objectives:
             cost, best = objective(theta).cost, objective(best.theta)
-            if abs(cost - best.cost - saved) <= 0.005 * saved + tolerance * cost:
+            surprise = abs(cost - best.cost - saved)
+            if surprise <= 0.005 * saved + tolerance * cost:
                 break
-            best = refit(objective, best)
+            if surprise > 0.05 * saved:  # a new refit would gain about its square
+                best = refit(objective, best)
             saved = cost - best.cost
         return min(max(saved, 0.0), point.cost)
 
