@@ -28,7 +28,7 @@ def _spec(table: tuple, method: str, loss: str, constraint: str, limit: float) -
     """Each row has its own prior, so that no table or Gram matrix can stand in for the rows."""
     X, y = table
     scales = np.random.default_rng(0).uniform(0.5, 2, len(y))
-    adversary = {"loss": loss, "prior": {"type": "gamma", "shape": 1, "scale": scales}}
+    adversary = {"loss": loss, "prior": {"type": "gamma", "shape": 2, "scale": scales}}
     adversary |= {"moves": "valid"} if constraint == "valid" else {}
     changes = {
         "learner": {"loss": {"step": "logistic", "linear": "squared"}.get(loss, loss)},

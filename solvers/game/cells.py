@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from solvers.arrays import Array
+from solvers.arrays import Array, chunks
 from solvers.clock import checkpoint
 from solvers.game.distribution import Distribution
 from solvers.game.priors import Continuous, Discrete
@@ -37,20 +37,41 @@ def nodes_between(distribution: Distribution, level: int, cuts: Array) -> Nodes:
     prior, groups = distribution.prior, cuts.shape[1]
     if not isinstance(prior, Continuous):
         return _atoms(distribution, groups)
-    grid = _edges(distribution, level, 1)
-    at_cuts = ndtri(prior.cdf(cuts / distribution.weights)).clip(grid[0], grid[-1])
-    ends = np.vstack([np.broadcast_to(grid[:, None], (len(grid), groups)), at_cuts])
+    grid = _edges(distribution, level, 1)[:, None]
+    edges = _quantiles(distribution, np.vstack([min(_LOWEST, grid[0, 0] - 0.5), grid]))
+    edges = np.broadcast_to(edges, (len(edges), groups))
+    cuts = cuts[((cuts > edges[1]) & (cuts < edges[-1])).any(axis=1)]
+    width = 1 + (len(grid) - 1 + len(cuts)) * 2 ** (level + 1)
+    nodes = Nodes(*np.empty((2, groups, width)))
+    nodes.values[:, 0], nodes.mass[:, 0] = edges[0], ndtr(grid[0])
+    for part in chunks(groups, width):
+        checkpoint()
+        panels = _cut_panels(distribution.take(part), level, grid, edges[1:, part], cuts[:, part])
+        nodes.values[part, 1:], nodes.mass[part, 1:] = (each.T for each in panels)
+    return nodes
+
+
+def _cut_panels(
+    distribution: Distribution, level: int, grid: Array, edges: Array, cuts: Array
+) -> tuple[Array, Array]:
+    """Values and masses (K, G). Nodes are spaced in log c, so that none needs a slow quantile."""
+    prior, weights = distribution.prior, np.where(distribution.weights, distribution.weights, 1)
+    assert isinstance(prior, Continuous)
+    ends = np.vstack([edges, cuts.clip(edges[0], edges[-1])]) / weights
+    at_cuts = ndtri(prior.cdf(ends[len(grid) :])).clip(grid[0], grid[-1])
+    scores = np.vstack([np.broadcast_to(grid, edges.shape), at_cuts])
     order = np.argsort(ends, axis=0, kind="stable")
-    ends = np.take_along_axis(ends, order, axis=0)
-    power = np.where(order[:-1] >= len(grid), 2.0, 1.0)[:, None]
-    points, weights = _gauss(2, 2**level)
-    scores = ends[:-1, None] + np.diff(ends, axis=0)[:, None] * points[:, None] ** power
-    density = weights[:, None] * points[:, None] ** (power - 1) * np.exp(-(scores**2) / 2)
-    mass = density * (_masses(ends) / density.sum(axis=1))[:, None]
-    scores = np.vstack([np.full(groups, min(_LOWEST, grid[0] - 0.5)), scores.reshape(-1, groups)])
-    mass = np.vstack([np.full(groups, ndtr(grid[0])), mass.reshape(-1, groups)])
-    used = mass.any(axis=1)
-    return Nodes(*_by_group(groups, _quantiles(distribution, scores[used]), mass[used]))
+    logs = np.log(np.take_along_axis(ends, order, axis=0).clip(1e-290))
+    # Far out in a tail, rounding can put a cut's score out of order.
+    scores = np.maximum.accumulate(np.take_along_axis(scores, order, axis=0))
+    (points, shares), after_cut = _gauss(2, 2**level), order[:-1, None] >= len(grid)
+    stretch = np.where(after_cut, points[:, None], 1)
+    log_c = logs[:-1, None] + np.diff(logs, axis=0)[:, None] * (stretch * points[:, None])
+    density = prior.log_density(log_c)
+    density = shares[:, None] * stretch * np.exp(density - density.max(axis=1, keepdims=True))
+    mass = density * (_masses(scores) / density.sum(axis=1))[:, None]
+    values = np.exp(log_c) * distribution.weights
+    return values.reshape(-1, edges.shape[1]), mass.reshape(-1, edges.shape[1])
 
 
 def linear_cells(distribution: Distribution, level: int, groups: int, blur: float = 0.0) -> Cells:
@@ -99,7 +120,7 @@ def _masses(ends: Array) -> Array:
     above = ndtr(-ends)
     above[-1] = 0
     below = ndtr(ends[:-1])  # which keeps the digits of the lower tail
-    return np.where(ends[1:] < 0, ndtr(ends[1:]) - below, -np.diff(above, axis=0))
+    return np.asarray(np.where(ends[1:] < 0, ndtr(ends[1:]) - below, -np.diff(above, axis=0)))
 
 
 def _gauss(order: int, parts: int) -> tuple[Array, Array]:
