@@ -54,9 +54,9 @@ def _finish(
     """Known ties speed a descent, but only real gradients can show that it is done."""
     objective = reduced.objective("stackelberg")
     # The ramps of a blurred atom are sharper corners than any tie.
-    for aim in (goal / 2, goal / 20) if (point.choices or inverse) and not reduced.blur else ():
+    for aim in (0.5, 0.15, 0.05) if (point.choices or inverse) and not reduced.blur else ():
         for step in descend_rough(
-            objective, point, aim, _MOST_STEPS, by_ties=True, inverse=inverse
+            objective, point, aim * goal, _MOST_STEPS, by_ties=True, inverse=inverse
         ):
             point, _, inverse = step
             yield step

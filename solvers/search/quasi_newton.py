@@ -20,7 +20,8 @@ from solvers.search.ties import best_shares
 
 # How much of its squared distance counts against a gradient, in case the cost is not convex.
 _DISTRUST = 0.1
-_CHECK_EVERY = 5
+# Steps between looks for a mix. From this many cells on, a step costs far more than a look.
+_CHECK_EVERY, _MANY_CELLS = 5, 100_000
 # Line searches of more points than this show that the model of the ties is wrong.
 _LONG_SEARCH = 10
 
@@ -103,6 +104,7 @@ def descend_rough(
     visits.append(Visit.of(point))
     bends, failures, struggles = inverse or InverseHessian(point), 0, 0
     here, residual = settle()
+    every = _CHECK_EVERY if point.scaled.design.n * len(point.theta) < _MANY_CELLS else 1
     for step in range(steps):
         if not goal < residual < np.inf:
             break
@@ -113,7 +115,7 @@ def descend_rough(
             bends.update(beyond[0] - point.theta, beyond[1] - here.gradient)
         failures, point = failures + 1 if better is point else 0, better
         here, residual = settle()
-        if failures or (step % _CHECK_EVERY == _CHECK_EVERY - 1 and residual > goal):
+        if failures or (step % every == every - 1 and residual > goal):
             mix = nearby_mix(point, visits, goal)
             residual = min(residual, mix.residual)
         if failures > 3 and residual > goal and shares is None:
