@@ -23,6 +23,10 @@ def allowing(seconds: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
+def now() -> float:
+    return perf_counter()
+
+
 def expired() -> bool:
     return perf_counter() >= _deadline.get()
 

@@ -141,8 +141,10 @@ def _conclude(
             context.reduced, own.operator, theta, own.moved, settings.tolerance, gap_seconds
         )
     certificate, attack = certified.certificate, adversary.attack(scaled, theta, certified.summary)
-    ordinary = Attacked(context.ordinary, context.reduced.fine.summary(context.ordinary))
-    models = Attacked(theta, certified.summary, own), ordinary
+    answer = ordinary = Attacked(theta, certified.summary, own)
+    if own is not None or not np.array_equal(theta, context.ordinary):
+        ordinary = Attacked(context.ordinary, context.reduced.fine.summary(context.ordinary))
+    models = answer, ordinary
     error = training_error(scaled.game, *models)
     mean_shift, typical_shift = attack.shift_moments()
     costs = certified.learner_cost, certified.summary.adversary_cost

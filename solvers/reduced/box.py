@@ -105,7 +105,9 @@ class BoxEvaluator:
 
     def summary(self, theta: Array) -> AttackSummary:
         scaled, game, direction = self._scaled, self._scaled.game, Direction(self._scaled, theta)
-        costs = np.append(np.where(scaled.inverse_costs > 0, 1 / scaled.inverse_costs, 0), [0, 0])
+        costs = np.append(
+            1 / np.where(scaled.inverse_costs > 0, scaled.inverse_costs, np.inf), [0, 0]
+        )
         chances = np.empty(scaled.design.n)
         # The error rate jumps at a score of 0.
         kinks = [*self._kinks, np.zeros(len(chances))]

@@ -28,24 +28,21 @@ _LEAST_EIGENVALUE = 1e-9
 _FLATTENED = 1e-3
 
 
-def gap_against_response(
-    evaluator: Evaluator, theta: Array, seconds: float | None = None
-) -> tuple[float, float]:
+def gap_against_response(evaluator: Evaluator, theta: Array) -> tuple[float, float]:
     """The learner's gap against the best response to θ, and its share of the cost."""
     point = evaluator.at(theta, "refit")
     gap = learner_gap(
         point,
         lambda: evaluator.against_response_to(theta),
         lambda: partial(evaluator.moved_rows, theta) if isinstance(evaluator, ShowsRows) else None,
-        seconds,
     )
     return gap, share_of_cost(gap, point)
 
 
 def rough_gap(
-    evaluators: Iterable[Evaluator], theta: Array, tolerance: float, seconds: float | None = None
+    evaluators: Iterable[Evaluator], theta: Array, tolerance: float
 ) -> tuple[float, float]:
-    """The same for evaluators whose Hessian is rough. Out of time, it is the whole cost.
+    """The same for evaluators whose Hessian is rough.
 
     Moves that add little to the cost can matter to a refit, so each of the ever finer `evaluators`
     is taken up until one bears out the saving that the last one found.
@@ -74,10 +71,7 @@ def rough_gap(
             saved = cost - best.cost
         return min(max(saved, 0.0), point.cost)
 
-    gap = saving() if seconds is None else point.cost
-    if seconds is not None:
-        with suppress(OutOfTime), allowing(seconds):
-            gap = saving()
+    gap = saving()
     return gap, share_of_cost(gap, point)
 
 

@@ -43,11 +43,13 @@ def classification(
         return None
     auc: list[float] = []
     chances: list[Array] = []
-    for theta, summary, matrices in (model, ordinary):
+    for theta, summary, matrices in (model,) if model is ordinary else (model, ordinary):
         before = summary.scores_before
         assert summary.chances is not None
         chances += [(before > 0).astype(float), summary.chances.clip(0, 1)]
         auc += both_aucs(scaled, theta, before, matrices)
+    if model is ordinary:
+        auc, chances = 2 * auc, 2 * chances
     share = float(positive.mean())
     positives, negatives = np.flatnonzero(positive), np.flatnonzero(~positive)
     return Classification(

@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 
 from benchmarks.referee import Referee
+from solvers.adversaries import reduced_problem
+from solvers.certificate import certify
 from solvers.clock import OutOfTime, allowing, checkpoint
 from solvers.fullspace.operator import Operator
 from solvers.game.constraints import Box, MatrixBall
 from solvers.game.distribution import Distribution
 from solvers.response.box import BoxResponse
+from solvers.scaled_game import ScaledGame
 from solvers.settings import Settings
 from solvers.solve import solve
 from tests.support.solver_games import GAMMA, plain_game
@@ -50,6 +53,15 @@ def test_a_rough_certificate_owns_up_to_its_error(clock):
     assert result.stop_reason == "time_limit"
     assert 1e-9 < abs(result.learner_cost / cost - 1) < 3 * result.certificate.integration_error
     assert result.certificate.nash_gap == pytest.approx(gap, rel=0.1)
+
+
+def test_a_gap_that_there_is_no_time_for_is_bounded_by_the_whole_cost(clock):
+    reduced = reduced_problem(ScaledGame.for_solving(BOXED, 0, 32, False)).hurried()
+    theta = np.linspace(-1, 1, 7)
+    exact = certify(reduced, theta, "stackelberg", 1e-9).certificate
+    cut = certify(reduced.hurried(), theta, "stackelberg", 1e-9, gap_seconds=1e-6)
+    assert cut.certificate.learner_gap == cut.learner_cost > exact.learner_gap > 0
+    assert cut.certificate.nash_gap == 1
 
 
 def test_a_rough_certificate_of_a_large_ball_takes_fewer_draws_and_owns_up(monkeypatch):
