@@ -17,7 +17,7 @@ def _check(spec: Spec, tables: Tables, settings: Settings) -> None:
 
 
 def _run(spec: Spec, tables: Tables, observer: Observer, time_limit: float) -> Finished:
-    solved = run_spec(spec, tables.get("data"), observer, time_limit=time_limit)
+    solved = run_spec(spec, tables.get("data"), observer, time_limit=time_limit, for_json=True)
     result = solved.result
     summary = {
         "method": result["method"],

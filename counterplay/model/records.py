@@ -87,8 +87,16 @@ class Records:
             for record, row in zip(records, rows.tolist(), strict=True):
                 record |= {name: cell for name, cell in self._given[row].items() if name in record}
         changed = moved != unmoved
+        any_changed = changed.any(axis=0).tolist()
         for name, group in self._groups:
             span = slice(group.features.start, group.features.stop)
+            if not any(any_changed[span]):
+                continue
+            if group.kind == "number":
+                moves = changed[:, span.start].tolist(), moved[:, span.start].tolist()
+                for record, did_move, number in zip(records, *moves, strict=True):
+                    record[name] = plain(number) if did_move else record[name]
+                continue
             for at in np.flatnonzero(changed[:, span].any(axis=1)).tolist():
                 cell = records[at][name]
                 records[at][name] = _moved_cell(group, cell, unmoved[at, span], moved[at, span])
@@ -115,8 +123,6 @@ def plain(number: float) -> float | None:
 
 
 def _moved_cell(group: FeatureGroup, cell: Any, unmoved: Array, moved: Array) -> Any:
-    if group.kind == "number":
-        return plain(moved[0])
     if group.kind == "category":
         # Any of the pooled categories scores as the rest of them do.
         return [*group.categories, *group.pooled[:1]][int(moved.argmax())]

@@ -168,7 +168,7 @@ def _changed_cells(
     fitted: Fitted, before: Record, after: Record, effects: Array
 ) -> tuple[Record, Record, int]:
     changed = [name for name in before if before[name] != after[name]]
-    sizes = {g.column: effects[g.features].sum() for g in fitted.groups if g.kind == "number"}
+    sizes = {g.column: effects[g.features.start] for g in fitted.groups if g.kind == "number"}
     # A lie about a category is the one to see, and then what moves the score most.
     shown = sorted(changed, key=lambda name: -sizes.get(name, np.inf))[:_MOST_CHANGES]
     return {k: before[k] for k in shown}, {k: after[k] for k in shown}, len(changed)

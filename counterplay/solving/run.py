@@ -33,8 +33,9 @@ def run_spec(
     observer: Callable[[Progress], None] | None = None,
     *,
     time_limit: float | None = None,
+    for_json: bool = False,
 ) -> Solved:
-    """`time_limit` caps the spec's own."""
+    """`time_limit` caps the spec's own. `for_json` leaves the moved rows as an array."""
     problem = build_problem(spec, table)
     settings = problem.settings
     if time_limit is not None:
@@ -44,7 +45,7 @@ def run_spec(
         problem.source.extremes = outcome.extremes
         fitted = fitted_on(problem, outcome.model, outcome.strategy)
         cheating = describe_cheating(problem, outcome, fitted, table)
-        result = _result(problem, outcome, cheating)
+        result = _result(problem, outcome, cheating, for_json)
     except InvalidGame as error:
         raise problem.explain(error) from None
     except SolverError as error:
@@ -72,7 +73,10 @@ def fitted_on(problem: Problem, model: Model, strategy: Strategy | None = None) 
     )
 
 
-def _result(problem: Problem, outcome: SolveResult, cheating: dict[str, Any]) -> dict[str, Any]:
+def _result(
+    problem: Problem, outcome: SolveResult, cheating: dict[str, Any], for_json: bool
+) -> dict[str, Any]:
+    rows = np.ascontiguousarray(_finite(outcome.first_rows))
     return {
         "equilibrium": outcome.equilibrium,
         "method": outcome.method,
@@ -97,7 +101,7 @@ def _result(problem: Problem, outcome: SolveResult, cheating: dict[str, Any]) ->
             "mean_shift": _numbers(outcome.mean_shift),
             "manipulation": _numbers(outcome.manipulation),
             "transform": {
-                "rows": _numbers(outcome.first_rows),
+                "rows": rows if for_json else rows.tolist(),
                 "offset": 0,
                 "total_rows": int(problem.game.X.shape[0]),
             },
@@ -133,6 +137,10 @@ def _number(value: float) -> float:
 
 
 def _numbers(values: Array) -> Any:
+    return _finite(values).tolist()
+
+
+def _finite(values: Array) -> Array:
     if not np.isfinite(values).all():
         raise overflow()
-    return values.tolist()
+    return values
