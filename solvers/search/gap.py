@@ -108,9 +108,13 @@ def closes_gap(nash_gap: float, tolerance: float) -> bool:
 
 
 def share_of_cost(gap: float, point: Evaluation) -> float:
-    """0 where the cost is 0 to rounding. Huge weights alone do not make it so."""
+    """A cost that is 0 to rounding counts as about 1e-12 of the labels' own.
+
+    Huge weights alone do not make it so.
+    """
     rounding = min(10 * cost_noise(point), 1e-6 * point.size**2)
-    return float(gap / point.cost) if point.cost > rounding else 0.0
+    cost = point.cost if point.cost > rounding else 1e-4 * point.size**2
+    return float(gap / cost) if cost else 0.0
 
 
 def _well_conditioned(point: Evaluation, metric: DenseMetric) -> bool:

@@ -6,7 +6,7 @@ from scipy import optimize, sparse
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 
 from benchmarks.referee import Referee
-from benchmarks.robustness import play
+from benchmarks.robustness import play, suite_game
 from solvers.errors import InvalidGame, SolverError
 from solvers.game.constraints import Box, Budget, MatrixBall
 from solvers.game.priors import Gamma, Normal, Point
@@ -222,3 +222,11 @@ def test_impossible_constraints_are_refused():
     assert raised.value.cell == tuple(np.argwhere(game.X < 0)[0])
     with pytest.raises(InvalidGame, match="immutable columns alone"):
         solve(rich_game(constraint=MatrixBall(1.0)), Settings())
+
+
+def test_a_cost_near_0_that_a_refit_would_still_cut_has_a_gap():
+    game, settings = suite_game("path", 400635)
+    result, referee = solve(game, settings), Referee(game)
+    gap = referee.nash_gap(referee.theta(result.model))[1]
+    assert result.learner_cost < 1e-17
+    assert gap / 3 <= result.certificate.nash_gap <= 3 * gap
