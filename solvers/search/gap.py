@@ -26,6 +26,8 @@ _LARGE_SAVING, _LAST_ERROR = 1e-5, 1e-9
 _LEAST_EIGENVALUE = 1e-9
 # Iterative solves can overlook a direction that has kept less than this of its curvature.
 _FLATTENED = 1e-3
+# A penalty's bend along θ, as a share of the most that the cost can have.
+_FAINT_PENALTY = 1e-5
 
 
 def gap_against_response(evaluator: Evaluator, theta: Array) -> tuple[float, float]:
@@ -45,33 +47,37 @@ def rough_gap(
     """The same for evaluators whose Hessian is rough.
 
     Moves that add little to the cost can matter to a refit, so each of the ever finer `evaluators`
-    is taken up until one bears out the saving that the last one found.
+    is taken up until they agree on the saving. If they never do, the gap is the whole cost.
     """
     objectives = (evaluator.against_response_to(theta) for evaluator in evaluators)
     first = next(objectives)
     point = first(theta)
+    scaled = point.scaled
+    labels = weighted_sum(scaled.row_weights, scaled.game.y**2)
+    if LABEL_SHARE**2 * labels > 10 * point.cost:
+        # So near a perfect fit, the residual cannot guide a descent.
+        return point.cost, share_of_cost(point.cost, point)
+    # With next to no penalty, a slight slope can run far, and a finer rule can open a new way down.
+    flat = scaled.penalty @ theta**2 < _FAINT_PENALTY * scaled.metric.norm(theta) ** 2
 
     def refit(objective: Objective, start: Evaluation) -> Evaluation:
-        steps = descend_rough(objective, start, tolerance, 100)
+        steps = descend_rough(objective, start, tolerance / (1000 if flat else 1), 100)
         return min([start, *(step.point for step in steps)], key=lambda each: each.cost)
 
-    def saving() -> float:
-        labels = weighted_sum(point.scaled.row_weights, point.scaled.game.y**2)
-        if LABEL_SHARE**2 * labels > 10 * point.cost:
-            return point.cost  # so near a perfect fit that the residual cannot guide a descent
-        best = refit(first, point)
-        saved = point.cost - best.cost
-        for objective in objectives:
-            cost, best = objective(theta).cost, objective(best.theta)
-            surprise = abs(cost - best.cost - saved)
-            if surprise <= 0.005 * saved + tolerance * cost:
-                break
-            if surprise > 0.05 * saved:  # a new refit would gain about its square
-                best = refit(objective, best)
-            saved = cost - best.cost
-        return min(max(saved, 0.0), point.cost)
-
-    gap = saving()
+    best = refit(first, point)
+    savings, doubt, slack = [point.cost - best.cost], 0.0, tolerance * point.cost
+    witnesses = 3 if flat else 2
+    for objective in objectives:
+        cost, best = objective(theta).cost, objective(best.theta)
+        # A new refit would otherwise gain about the square of the surprise.
+        if flat or abs(cost - best.cost - savings[-1]) > 0.05 * savings[-1] + slack:
+            best = refit(objective, best)
+        savings.append(cost - best.cost)
+        doubt = float(np.ptp(savings[-witnesses:]))
+        if len(savings) >= witnesses and doubt <= 0.005 * savings[-1] + slack:
+            break
+    known = doubt <= 0.02 * savings[-1] + 10 * slack
+    gap = min(max(savings[-1], 0.0), point.cost) if known else point.cost
     return gap, share_of_cost(gap, point)
 
 

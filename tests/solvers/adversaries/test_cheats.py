@@ -284,6 +284,11 @@ def test_two_rules_that_agree_by_chance_are_not_believed():
     assert play("step", 100156).kind == "solved"
 
 
+@pytest.mark.parametrize("seed", [500489, 500729], ids=["a slight slope", "rules agree by chance"])
+def test_the_gap_of_a_hinge_without_a_penalty(seed):
+    assert play("step", seed).kind == "solved"
+
+
 def test_attacked_errors_get_a_rule_of_their_own():
     assert play("linear-free", 200214).kind == "solved"
 
