@@ -82,7 +82,7 @@ class CheatReferee:
         self.atoms = isinstance(game.prior, Point | Finite)
         if not self.atoms:
             self.prior = _scipy_prior(game.prior)
-            top = 7 + 2 * int(np.ceil(np.max(getattr(game.prior, "sigma", 0))))
+            top = 8 + 2 * int(np.ceil(np.max(getattr(game.prior, "sigma", 0))))
             z = np.linspace(-7, top, (top + 7) * panels + 1)[:, None]
             tail = special.ndtr(-np.abs(z))
             edges = np.where(z < 0, self.prior.ppf(tail), self.prior.isf(tail)).clip(1e-200, 1e100)

@@ -28,6 +28,8 @@ _LEAST_EIGENVALUE = 1e-9
 _FLATTENED = 1e-3
 # A penalty's bend along θ, as a share of the most that the cost can have.
 _FAINT_PENALTY = 1e-5
+# A refit that grows by this factor feeds on the rounding in collinear columns or their moves.
+_RUNAWAY = 1e8
 
 
 def gap_against_response(evaluator: Evaluator, theta: Array) -> tuple[float, float]:
@@ -47,7 +49,8 @@ def rough_gap(
     """The same for evaluators whose Hessian is rough.
 
     Moves that add little to the cost can matter to a refit, so each of the ever finer `evaluators`
-    is taken up until they agree on the saving. If they never do, the gap is the whole cost.
+    is taken up until they agree on the saving. If they never do, or the refit runs away, the
+    gap is the whole cost.
     """
     objectives = (evaluator.against_response_to(theta) for evaluator in evaluators)
     first = next(objectives)
@@ -76,7 +79,8 @@ def rough_gap(
         doubt = float(np.ptp(savings[-witnesses:]))
         if len(savings) >= witnesses and doubt <= 0.005 * savings[-1] + slack:
             break
-    known = doubt <= 0.02 * savings[-1] + 10 * slack
+    start, end = (scaled.metric.diagonal @ each**2 for each in (theta, best.theta))
+    known = doubt <= 0.02 * savings[-1] + 10 * slack and end <= _RUNAWAY**2 * (start + point.cost)
     gap = min(max(savings[-1], 0.0), point.cost) if known else point.cost
     return gap, share_of_cost(gap, point)
 

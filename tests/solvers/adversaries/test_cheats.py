@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import optimize, sparse
+from scipy import integrate, optimize, sparse, stats
 from sklearn.linear_model import LogisticRegression
 
 from benchmarks.cheat_checks import cheat_objection
@@ -287,6 +287,26 @@ def test_two_rules_that_agree_by_chance_are_not_believed():
 @pytest.mark.parametrize("seed", [500489, 500729], ids=["a slight slope", "rules agree by chance"])
 def test_the_gap_of_a_hinge_without_a_penalty(seed):
     assert play("step", seed).kind == "solved"
+
+
+def test_a_refit_that_feeds_on_rounding_leaves_the_gap_unknown():
+    result = solved(cheat_game(600316, "linear", valid=False))
+    assert result.converged
+    assert result.certificate.nash_gap == 1
+
+
+def test_a_cost_that_lies_all_in_the_far_tail():
+    game = cheat_game(600846, "step", valid=False)
+    result, reach = solved(game), stats.gamma(2, scale=1.5)
+    (score,), length = game.X @ result.model.weights, np.linalg.norm(result.model.weights)
+
+    def hinge(r):
+        short = 1 - score + r * length
+        return reach.pdf(r) * (short**2 / 2 if short < 1 else short - 0.5)
+
+    cost, _ = integrate.quad(hinge, (score - 1) / length, 200, points=[score / length], epsabs=0)
+    assert result.learner_cost == pytest.approx(cost, rel=1e-7, abs=0)
+    assert play("step-free", 600846).kind == "solved"
 
 
 def test_attacked_errors_get_a_rule_of_their_own():
