@@ -75,17 +75,20 @@ def test_slsqp_finds_nothing_better_within_the_cap(name, cap):
     context.reduced.integrate(theta, "stackelberg", settings.tolerance / 10)
     objective = context.reduced.objective("stackelberg")
     assert result.learner_cost == pytest.approx(objective(theta).cost, rel=10 * settings.tolerance)
+    # Unscaled and with one-sided differences, SLSQP breaks down on some processors.
     best = minimize(
-        lambda at: objective(at.copy()).cost,
+        lambda at: objective(at.copy()).cost / limit,
         context.ordinary,
         method="SLSQP",
+        jac="3-point",
         constraints={
             "type": "ineq",
-            "fun": lambda at: limit - clean_loss(game, context.scaled.model(at)),
+            "fun": lambda at: 1 - clean_loss(game, context.scaled.model(at)) / limit,
         },
         options={"ftol": 1e-11, "maxiter": 60},
     )
-    assert result.learner_cost == pytest.approx(best.fun, rel=max(3 * settings.tolerance, 1e-6))
+    least = best.fun * limit
+    assert result.learner_cost == pytest.approx(least, rel=max(3 * settings.tolerance, 1e-6))
 
 
 def test_the_multiplier_is_what_more_room_would_save():
