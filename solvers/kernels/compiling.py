@@ -73,7 +73,7 @@ def compiled(function: Function, **options: Any) -> Function:
 
 def inner(function: Function) -> Function:
     """For a kernel that only others call. The way in from Python is slow to compile."""
-    return compiled(function, no_cpython_wrapper=True)
+    return compiled(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def in_any_order(function: Function) -> Function:
