@@ -12,7 +12,8 @@ MOST_SWITCH_SETS = 512
 KINDS, PLAIN = {"squared": 0, "logistic": 1, "smooth_hinge": 2}, 3
 # The columns of `Sums.rows`. BEND is the loss's curvature, and CROSSING the a that changes a label.
 LOSS, SLOPE, SLOPE_SQUARED, BEND, BEND_GAIN, BEND_GAIN_SQUARED, GAIN, EFFORT = range(8)
-CROSSING, THINNED = 8, 9
+# SPARE is the weight of the draws at which a row could pay for one more switch and lose nothing.
+CROSSING, SPARE, THINNED = 8, 9, 10
 
 
 class Options(NamedTuple):
@@ -32,7 +33,7 @@ class Options(NamedTuple):
 class Sums(NamedTuple):
     """Expectations. Moves are weighted by the slope of the loss."""
 
-    rows: Array  # (r, 10)
+    rows: Array  # (r, 11)
     inside: Array  # (r, q) the moves of numbers that stop short of their bound
     at_bound: Array  # (r, q)
     switched: Array  # (r, J)

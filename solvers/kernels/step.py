@@ -7,6 +7,7 @@ from solvers.kernels.compiling import compiled, inner
 from solvers.kernels.layout import (
     EFFORT,
     MOST_SWITCH_SETS,
+    SPARE,
     THINNED,
     Options,
     Scratch,
@@ -158,6 +159,9 @@ def furthest_moves(
     path, keys, order, sets, tree, chosen, nodes = scratch
     width, even = efforts.shape[1], _even(rows.same_price) and len(rows.prices) < MOST_SWITCH_SETS
     gains, amounts, scores, weights = nodes[0], nodes[1], nodes[2], nodes[4]
+    cheapest = math.inf
+    for k in range(len(rows.prices)):
+        cheapest = min(cheapest, rows.prices[k])
     for i in range(len(y)):
         g, most = group[i], efforts[group[i], -1]
         choices, thinned = _frontier(rows, i, most, sets, tree, keys, order)
@@ -175,12 +179,15 @@ def furthest_moves(
                 change += amounts[node] * path[e, JUDGED_RATE]
             scores[node] = rows.judged_scores[i] + rows.sign * change
         add_nodes(out.rows[i], kind, y[i], mass[g], scores, gains, efforts[g], nodes)
-        out.rows[i, THINNED] = thinned
+        out.rows[i, THINNED], spare = thinned, 0.0
+        plenty = math.inf if path[count, RATE] else path[count, SPENT] + cheapest
         for node in range(width):
             weight, e = weights[node], chosen[1, node]
             path[e, WEIGHT] += weight
             path[e, MOMENT] += weight * amounts[node]
             sets[1, chosen[0, node], 0] += weight
+            spare += weight * (efforts[g, node] - sets[0, chosen[0, node], 0] >= plenty)
+        out.rows[i, SPARE] = spare
         write_moves(rows, i, count, path, order, out)
         weight = 0.0
         for f in range(choices - 1, 0, -1):

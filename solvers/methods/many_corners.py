@@ -9,7 +9,7 @@ from solvers.arrays import Array
 from solvers.method import Context, Report, Step, Steps, Update
 from solvers.methods.survey import Survey
 from solvers.reduced.evaluator import Evaluation
-from solvers.reduced.problem import FINEST_LEVEL, ReducedProblem
+from solvers.reduced.problem import FINEST_LEVEL, ReducedProblem, Visit
 from solvers.search.ordinary import fit_without_movable
 from solvers.search.quasi_newton import Improved, InverseHessian, descend_rough, look_nearby
 
@@ -53,10 +53,11 @@ def _finish(
 ) -> Iterator[Improved]:
     """Known ties speed a descent, but only real gradients can show that it is done."""
     objective = reduced.objective("stackelberg")
+    visits: list[Visit] = []
     # The ramps of a blurred atom are sharper corners than any tie.
-    for aim in (0.5, 0.15, 0.05) if (point.choices or inverse) and not reduced.blur else ():
+    for aim in (1, 0.3, 0.05) if (point.choices or inverse) and not reduced.blur else ():
         for step in descend_rough(
-            objective, point, aim * goal, _MOST_STEPS, by_ties=True, inverse=inverse
+            objective, point, aim * goal, _MOST_STEPS, by_ties=True, inverse=inverse, visits=visits
         ):
             point, _, inverse = step
             yield step

@@ -80,7 +80,10 @@ class LimitedEvaluator:
             gradient += shift
             if follows:
                 options = block.options
-                switched[options.sign] = switched.get(options.sign, 0) + shares @ sums.switched
+                # A row that holds the best value will leave it beyond a tie, if that is free.
+                idle = (shares * sums.rows[:, columns.SPARE]) @ (options.gains == 0)
+                totals = shares @ sums.switched + idle
+                switched[options.sign] = switched.get(options.sign, 0) + totals
                 pull = shares @ sums.inside / np.where(options.slopes > 0, options.slopes, 1)
                 bends.diagonal[move_set.numbers] += options.sign * inside * pull * block.units**2
         weights = scaled.row_weights

@@ -61,6 +61,12 @@ class MoveSet:
         widths = np.array([len(span) for span in self._switches], np.intp)
         self._switch_of = np.repeat(np.arange(len(widths)), widths)
         self._firsts = widths.cumsum() - widths
+        # The switches of several features, and where those lie among all the switches' features.
+        self._wide = [
+            (k, slice(self._firsts[k], self._firsts[k] + widths[k]))
+            for k in np.flatnonzero(widths > 1)
+        ]
+        self._narrow = np.flatnonzero(widths == 1)
         is_number = (scaled.inverse_costs[:m] > 0) & ~moves.is_gap_flag
         is_number[self.switch_features] = False
         self.numbers = np.flatnonzero(is_number)
@@ -97,9 +103,10 @@ class MoveSet:
             edge = np.where(way > 0, self.upper, self.lower)[numbers]
             # A forbidden way has a unit of 0, so its room does not matter. A blank has none.
             room = (edge - values) / (np.where(units, units, 1) * design.spread[numbers])
-            jumps = (self.destinations(sign * theta) - categories) / design.spread[features]
+            jumps = self.destinations(sign * theta) - categories
+            jumps /= design.spread[features]
             if self._has_blanks:
-                jumps = np.nan_to_num(jumps)
+                np.nan_to_num(jumps, copy=False)
             gains, slopes = self._gains(jumps, sign * theta), sign * theta[numbers] * units
             allowed = way[features[self._firsts]] != 0  # a flag may be one-way too
             options = Options(
@@ -140,7 +147,11 @@ class MoveSet:
         total = np.zeros(self.scaled.design.p)
         numbers = inside * (weights @ sums.inside) + weights @ sums.at_bound
         total[self.numbers] = numbers * block.units
-        total[self.switch_features] = weights @ (sums.switched[:, self._switch_of] * block.jumps)
+        switched, jumps, features = weights * sums.switched.T, block.jumps.T, self.switch_features
+        alone = self._firsts[self._narrow]
+        total[features[alone]] = np.einsum("kr,kr->k", switched[self._narrow], jumps[alone])
+        for k, span in self._wide:
+            total[features[span]] = jumps[span] @ switched[k]
         return total
 
     @cached_property
@@ -172,10 +183,11 @@ class MoveSet:
         return np.where(way * self.moves.one_way < 0, 0.0, way)
 
     def _gains(self, jumps: Array, worth: Array) -> Array:
-        gains = jumps * worth[self.switch_features]
-        if len(self._firsts) < len(self.switch_features):
-            gains = np.add.reduceat(gains, self._firsts, axis=1)
-        return np.ascontiguousarray(gains)
+        worth = worth[self.switch_features]
+        gains = np.multiply(jumps[:, self._firsts], worth[self._firsts], order="C")
+        for k, span in self._wide:
+            gains[:, k] = jumps[:, span] @ worth[span]
+        return np.asarray(gains)
 
     @cached_property
     def _parts(self) -> list[tuple[float, Indices]]:
@@ -195,7 +207,8 @@ class MoveSet:
         if self._has_blanks:
             flags = self.moves.gap_flags
             dense = np.where((flags >= 0) & (dense[:, flags] > 0), np.nan, dense)
-        values = dense.take(self.numbers, axis=1), dense.take(self.switch_features, axis=1)
+        # The switches are worked on column by column, and the numbers row by row.
+        values = dense.take(self.numbers, axis=1), np.asfortranarray(dense[:, self.switch_features])
         if design.n * design.m <= _MOST_KEPT_CELLS:
             self._kept[index] = values
         return values

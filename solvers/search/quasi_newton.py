@@ -22,8 +22,9 @@ from solvers.search.ties import best_shares
 _DISTRUST = 0.1
 # Steps between looks for a mix. From this many cells on, a step costs far more than a look.
 _CHECK_EVERY, _MANY_CELLS = 5, 100_000
-# Line searches of more points than this show that the model of the ties is wrong.
-_LONG_SEARCH = 10
+# The model of the ties is wrong if line searches take more points than the first of these, or
+# gain less than the second's share of what a Newton step would.
+_LONG_SEARCH, _CRAWL = 10, 1e-5
 
 
 class Mix(NamedTuple):
@@ -70,13 +71,14 @@ def descend_rough(
     *,
     by_ties: bool = False,
     inverse: "InverseHessian | None" = None,
+    visits: list[Visit] | None = None,
 ) -> Generator[Improved, None, Improved]:
     """Yields each better point, until a mix of gradients meets `goal` or no step helps.
 
     With `by_ties` it need not learn the corners of `Evaluation.choices`, but its residuals are
-    estimates, as the mixes hold gradients that were never seen.
+    estimates, as the mixes hold gradients that were never seen. It adds to `visits`, if given.
     """
-    visits: list[Visit] = []
+    visits = [] if visits is None else visits
     shares: Array | None = None
 
     def visit(found: Evaluation) -> Visit:
@@ -104,13 +106,15 @@ def descend_rough(
     visits.append(Visit.of(point))
     bends, failures, struggles = inverse or InverseHessian(point), 0, 0
     here, residual = settle()
+    least = residual
     every = _CHECK_EVERY if point.scaled.design.n * len(point.theta) < _MANY_CELLS else 1
     for step in range(steps):
         if not goal < residual < np.inf:
             break
         before = len(visits)
         better, beyond = _search_line(look, point, here, -bends.dot(here.gradient))
-        struggles += shares is not None and len(visits) - before > _LONG_SEARCH
+        crawls = point.cost - better.cost < _CRAWL * least**2 * point.cost
+        struggles += shares is not None and (crawls or len(visits) - before > _LONG_SEARCH)
         if beyond is not None:
             bends.update(beyond[0] - point.theta, beyond[1] - here.gradient)
         failures, point = failures + 1 if better is point else 0, better
@@ -123,6 +127,7 @@ def descend_rough(
             bends, here = InverseHessian(point), here._replace(gradient=mix.gradient)
             point = _search_line(look, point, here, -bends.dot(mix.gradient))[0]
             here = Visit.of(point)
+        least = min(least, residual)
         yield Improved(point, residual, bends)
         if failures > 12 or struggles > 3:
             break
@@ -134,12 +139,14 @@ def look_nearby(objective: Objective, point: Evaluation, seen: list[Visit], goal
     metric, visits, idle = point.scaled.metric, list(seen), 0
     mix = nearby_mix(point, visits, goal)
     # Across a corner, a step of this length misses the cost by a small part of the goal.
-    length = goal / 20 * min(point.cost / max(point.size, point.gradient_norm, 1e-300), point.size)
+    short = goal / 20 * min(point.cost / max(point.size, point.gradient_norm, 1e-300), point.size)
     for _ in range(min(3 * len(point.theta), MOST_VISITS // 2)):
         if not goal < mix.residual < np.inf or idle > 3 or not mix.gradient.any():
             break
         way = metric.solve(mix.gradient) / metric.dual_norm(mix.gradient)
-        found = objective(point.theta - length * 3.0 ** (idle * (-1) ** idle) * way)
+        # A Newton step's length finds the rows' own small corners, which lie further off.
+        newton = mix.residual * point.size
+        found = objective(point.theta - (newton, short, 5 * newton, short / 3)[idle] * way)
         if found.residual == np.inf:
             break
         visits.append(Visit.of(found))
