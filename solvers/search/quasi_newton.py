@@ -25,6 +25,9 @@ _CHECK_EVERY, _MANY_CELLS = 5, 100_000
 # The model of the ties is wrong if line searches take more points than the first of these, or
 # gain less than the second's share of what a Newton step would.
 _LONG_SEARCH, _CRAWL = 10, 1e-5
+# Only a whole step ends on the ties. Below this residual, one that fails is planned again with the
+# bend that it met, before it is shortened.
+_NEAR, _MOST_REPLANS, _MOST_TRIALS = 1e-2, 2, 30
 
 
 class Mix(NamedTuple):
@@ -112,7 +115,14 @@ def descend_rough(
         if not goal < residual < np.inf:
             break
         before = len(visits)
-        better, beyond = _search_line(look, point, here, -bends.dot(here.gradient))
+        for replans in range(_MOST_REPLANS * (shares is not None and least < _NEAR), -1, -1):
+            way = -bends.dot(here.gradient)
+            better, beyond = _search_line(look, point, here, way, 1 if replans else _MOST_TRIALS)
+            if better is not point or not replans:
+                break
+            if beyond is not None:
+                bends.update(beyond[0] - point.theta, beyond[1] - here.gradient)
+                here, _ = settle()
         crawls = point.cost - better.cost < _CRAWL * least**2 * point.cost
         struggles += shares is not None and (crawls or len(visits) - before > _LONG_SEARCH)
         if beyond is not None:
@@ -125,7 +135,7 @@ def descend_rough(
         if failures > 3 and residual > goal and shares is None:
             # The model of the bends has broken down. Start anew, against the shortest mix.
             bends, here = InverseHessian(point), here._replace(gradient=mix.gradient)
-            point = _search_line(look, point, here, -bends.dot(mix.gradient))[0]
+            point = _search_line(look, point, here, -bends.dot(mix.gradient), _MOST_TRIALS)[0]
             here = Visit.of(point)
         least = min(least, residual)
         yield Improved(point, residual, bends)
@@ -187,7 +197,11 @@ class InverseHessian:
 
 
 def _search_line(
-    look: Callable[[Array], tuple[Evaluation, Array]], point: Evaluation, here: Visit, step: Array
+    look: Callable[[Array], tuple[Evaluation, Array]],
+    point: Evaluation,
+    here: Visit,
+    step: Array,
+    trials: int,
 ) -> tuple[Evaluation, tuple[Array, Array] | None]:
     """A point that is no worse, and a θ and its gradient where the slope has flattened."""
     metric = point.scaled.metric
@@ -196,7 +210,7 @@ def _search_line(
     slope, tied = float(here.gradient @ step), (here.gradient != point.gradient).any()
     best, beyond, noise = point, None, cost_noise(point)
     low, high, length = 0.0, np.inf, 1.0
-    for _ in range(30 if slope < 0 else 0):
+    for _ in range(trials if slope < 0 else 0):
         trial, gradient = look(point.theta + length * step)
         rise, slope_there = trial.cost - point.cost, float(gradient @ step)
         if rise <= 1e-4 * length * slope + noise and trial.residual < np.inf:
