@@ -218,6 +218,9 @@ def _search_line(
             # A step that ends on a tie is not to be lengthened.
             if slope_there >= 0.9 * slope or (tied and point.choices and length == 1):
                 return trial, (trial.theta, gradient)
+            # A mixed gradient's slope need never flatten, even where the cost has turned.
+            if tied and point.choices and high < np.inf:
+                break
         else:
             high = length
             if trial.residual < np.inf and slope_there > slope:
