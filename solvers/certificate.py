@@ -14,7 +14,7 @@ from solvers.reduced.problem import ReducedProblem
 from solvers.scaled_game import ScaledGame
 from solvers.search.corners import corner_residual, look_radius
 from solvers.search.gap import gap_against_response, rough_gap, share_of_cost
-from solvers.search.quasi_newton import nearby_mix
+from solvers.search.nearby import nearby_mix
 
 
 class Certified(NamedTuple):

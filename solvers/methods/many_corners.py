@@ -10,8 +10,9 @@ from solvers.method import Context, Report, Step, Steps, Update
 from solvers.methods.survey import Survey
 from solvers.reduced.evaluator import Evaluation
 from solvers.reduced.problem import FINEST_LEVEL, ReducedProblem, Visit
+from solvers.search.nearby import look_nearby
 from solvers.search.ordinary import fit_without_movable
-from solvers.search.quasi_newton import Improved, InverseHessian, descend_rough, look_nearby
+from solvers.search.quasi_newton import Improved, InverseHessian, descend_rough
 
 _MOST_STEPS = 1500
 _USUAL_STARTS, _STARTS_ON_LARGE_DATA, _LARGE_CELLS = 4, 2, 20_000

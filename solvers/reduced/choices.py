@@ -11,7 +11,7 @@ class Choices(NamedTuple):
     """A choice is a switch and the way that its rows push. Each array has an entry for an option.
 
     The cost rises with the worth of a choice's best option, so it has a corner where two are tied.
-    A row with effort to spare lies for any gain at all, and then the pulls are only close.
+    Where several ties compete for a row's spare effort, the pulls are only close.
     """
 
     choice: Indices

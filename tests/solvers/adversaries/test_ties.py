@@ -13,7 +13,9 @@ from solvers.game.moves import Moves
 from solvers.game.priors import Gamma
 from solvers.reduced.choices import Choices
 from solvers.reduced.limited import LimitedEvaluator
+from solvers.reduced.problem import Visit
 from solvers.scaled_game import ScaledGame
+from solvers.search.quasi_newton import _search_line
 from solvers.search.ties import best_shares
 from solvers.settings import Settings
 from solvers.solve import solve
@@ -34,10 +36,13 @@ def applicants(adversary="step", n=400):
 
 
 @pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.parametrize("bounded", [False, True])
 @pytest.mark.parametrize("adversary", ["step", "linear"])
-def test_another_option_gives_the_gradient_beyond_the_tie(adversary, way):
+def test_another_option_gives_the_gradient_beyond_the_tie(adversary, bounded, way):
+    """Once its number is at its bound, a step cheat has effort to spare for any gain at all."""
     game = applicants(adversary)
-    game.moves.lower[0], game.moves.upper[0] = -np.inf, np.inf  # so that no row has effort to spare
+    if not bounded:
+        game.moves.lower[0], game.moves.upper[0] = -np.inf, np.inf
     scaled = ScaledGame.for_solving(replace(game, target=way * game.target))
     spread, evaluator = scaled.design.spread, reduced_problem(scaled).fine
     theta = np.append(way * np.linspace(0.8, -0.5, 12) * spread, way * 1.0)
@@ -71,11 +76,16 @@ def test_the_step_is_the_least_point_of_the_model(seed):
     np.testing.assert_allclose(step, found.x[:9], atol=1e-5)
 
 
-def test_known_ties_reach_the_same_cost_in_fewer_passes(monkeypatch):
-    passes, at = [], LimitedEvaluator.at
+@pytest.fixture
+def passes(monkeypatch):
+    seen, at = [], LimitedEvaluator.at
     monkeypatch.setattr(
-        LimitedEvaluator, "at", lambda *args, **kw: passes.append(1) or at(*args, **kw)
+        LimitedEvaluator, "at", lambda *args, **kw: seen.append(1) or at(*args, **kw)
     )
+    return seen
+
+
+def test_known_ties_reach_the_same_cost_in_fewer_passes(monkeypatch, passes):
     settings = Settings(method="leader", tolerance=1e-4)
     knowing, count = solve(applicants(), settings), len(passes)
     monkeypatch.setattr(LimitedEvaluator, "_choices", lambda *_: None)
@@ -83,3 +93,34 @@ def test_known_ties_reach_the_same_cost_in_fewer_passes(monkeypatch):
     assert knowing.converged
     assert knowing.learner_cost == pytest.approx(learning.learner_cost, rel=1e-4)
     assert count < 0.7 * (len(passes) - count)
+
+
+def flags_alone(seed, n=300, m=12):
+    """With nothing else to spend it on, determined cheats have effort to spare."""
+    rng = np.random.default_rng(seed)
+    X = 1.0 * (rng.random((n, m)) < rng.uniform(0.2, 0.8, m))
+    y = np.sign((X - X.mean(0)) @ rng.normal(0, 1.5, m) + rng.logistic(size=n))
+    moves = Moves(np.zeros(m), np.ones(m), np.zeros(m), np.ones(m, bool), np.full(m, -1), ())
+    fields = {"intercept": True, "standardize": True, "share": 0.5, "prior_units": "reach"}
+    return Game(X, y, np.ones(n), Gamma(2.0, 2.0), LOGISTIC, "step", moves=moves, **fields)
+
+
+def test_weights_tied_at_zero_do_not_bog_the_descent_down(passes):
+    settings = Settings(method="leader", tolerance=1e-4, starts=1)
+    assert all(solve(flags_alone(seed), settings).converged for seed in range(4))
+    assert len(passes) < 450  # about 240, and 660 if rows with effort to spare are overlooked
+
+
+def test_a_line_search_ends_once_the_cost_has_turned_though_the_mixed_slope_has_not():
+    scaled = ScaledGame.for_solving(applicants())
+    objective, costs = reduced_problem(scaled).objective("stackelberg"), []
+    point = objective(np.append(np.linspace(0.8, -0.5, 12) * scaled.design.spread, 1.0))
+    mixed = Visit(point.theta, point.cost, 0.99 * point.gradient)
+
+    def look(theta):
+        costs.append((found := objective(theta)).cost)
+        return found, mixed.gradient
+
+    best, _ = _search_line(look, point, mixed, -30 * scaled.metric.solve(mixed.gradient), 30)
+    assert costs[0] > point.cost > best.cost == min(costs)
+    assert len(costs) <= 3
