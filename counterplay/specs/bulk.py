@@ -13,6 +13,7 @@ from counterplay.specs.fields import Fault, UnknownFields, show
 from counterplay.tables.table import TextColumn
 from counterplay.tables.wording import counted
 from solvers.arrays import Array
+from solvers.linalg.threads import MOST_SMALL_CELLS
 
 # The validation context of stored requests, whose arrays were checked before they were stored.
 TRUSTED = {"trusted": True}
@@ -63,7 +64,8 @@ def _floats(cells: list[Any], locate: Callable[[int], tuple[int, ...]]) -> Array
 def _finite(values: Array) -> Array:
     """One pass and no temporary: a sum is finite only if all of its terms are."""
     with np.errstate(all="ignore"):
-        if values.flags.forc:
+        # BLAS is quicker on a large array, but the threads that it wakes spin long afterwards.
+        if values.flags.forc and values.size > MOST_SMALL_CELLS:
             flat = values.ravel("K")
             total = flat.dot(flat)
         else:

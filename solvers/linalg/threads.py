@@ -16,7 +16,7 @@ from solvers.clock import checkpoint
 _Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
 
-_MOST_SMALL_CELLS = 200_000
+MOST_SMALL_CELLS = 200_000
 _lock = threading.Lock()
 # One entry for each running small solve or pool. The first holds the counts to restore.
 _holders: list[list[int]] = []
@@ -28,7 +28,7 @@ def _libraries() -> list[Any]:
 
 
 def fitting_threads(X: Matrix) -> AbstractContextManager[None]:
-    return nullcontext() if X.shape[0] * X.shape[1] > _MOST_SMALL_CELLS else _one_thread()
+    return nullcontext() if X.shape[0] * X.shape[1] > MOST_SMALL_CELLS else _one_thread()
 
 
 @contextmanager
