@@ -71,14 +71,17 @@ def compiled(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
-def inner(function: Function) -> Function:
-    """For a kernel that only others call. The way in from Python is slow to compile."""
-    return compiled(function, no_cpython_wrapper=True, forceinline=True)
+def inner(function: Function, **options: Any) -> Function:
+    """For a kernel that only others call.
+
+    The way in from Python is slow to compile, and passing arrays can cost more than a row's work.
+    """
+    return compiled(function, no_cpython_wrapper=True, forceinline=True, **options)
 
 
 def in_any_order(function: Function) -> Function:
     """For sums over a loop, which are vectorised only if their terms may be reordered."""
-    return compiled(function, fastmath={"reassoc", "contract"}, no_cpython_wrapper=True)
+    return inner(function, fastmath={"reassoc", "contract"})
 
 
 def inlined(function: Function) -> Function:
