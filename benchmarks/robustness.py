@@ -131,7 +131,9 @@ def _doubt(referee: Referee, result: SolveResult) -> str:
     # At a minimum, a step of 1e-6 gains nothing to first order.
     nudge = 1e-6 * theta * np.random.default_rng(0).standard_normal(len(theta))
     least = min(referee.leader_cost(referee.project(theta + way)) for way in (nudge, -nudge))
-    return f"a nudge saves {1 - least / cost:.1e}" if least < cost * (1 - 1e-10) else ""
+    # Of a perfect fit, the referee's cost is the square of its scores' rounding.
+    rounding = 1e-30 * referee.leader_cost(0 * theta)
+    return f"a nudge saves {1 - least / cost:.1e}" if least < cost * (1 - 1e-10) - rounding else ""
 
 
 def main() -> int:

@@ -75,10 +75,14 @@ def runs_off(context: Context, objective: Objective, theta: Array) -> bool:
     if far_out(context, theta) and not is_stationary(context, objective, point):
         return True
     # On its way to 0 a cost is so flat that its gradient passes for rounding.
-    if point.cost > 0.1 * point.size**2:
+    vanishing = point.cost <= 0.1 * point.size**2
+    # Under huge weights it also passes while the cost still falls for each share that they grow.
+    if not vanishing and objective(1.0001 * theta).cost >= (1 - 1e-8) * point.cost:
         return False
-    costs = [point.cost, *(objective(factor * theta).cost for factor in (2, 4))]
-    return 0 < costs[2] < 0.9 * costs[1] < 0.81 * costs[0]
+    twice, four_times = (objective(factor * theta).cost for factor in (2, 4))
+    if vanishing:
+        return 0 < four_times < 0.9 * twice < 0.81 * point.cost
+    return 0 < four_times < twice < point.cost and is_stationary(context, objective, point)
 
 
 def far_out(context: Context, theta: Array) -> bool:

@@ -145,6 +145,18 @@ def test_a_cost_that_only_approaches_zero_has_no_minimum():
     assert "no_minimum" in {notice.code for notice in result.notices}
 
 
+def test_a_cost_that_falls_as_huge_weights_grow_has_no_minimum():
+    game = degenerate_game(400140)
+    result = solve(game, LEADER)
+    referee = Referee(game, 3, result.model.prior_scale)
+    assert referee.leader_cost(2 * referee.theta(result.model)) < result.learner_cost / 3
+    assert not result.converged
+
+
+def test_the_referee_takes_no_rounding_in_a_perfect_fit_for_a_saving():
+    assert play("degenerate-leader", 401500).kind == "solved"
+
+
 @pytest.mark.parametrize(
     ("seed", "kind"), [(444, "solved"), (30087, "solved"), (30538, "no_answer")]
 )
