@@ -151,6 +151,7 @@ def test_a_cost_that_falls_as_huge_weights_grow_has_no_minimum():
     referee = Referee(game, 3, result.model.prior_scale)
     assert referee.leader_cost(2 * referee.theta(result.model)) < result.learner_cost / 3
     assert not result.converged
+    assert "no_minimum" in {notice.code for notice in result.notices}
 
 
 def test_the_referee_takes_no_rounding_in_a_perfect_fit_for_a_saving():
